@@ -1,0 +1,46 @@
+"""Sizes past which input is refused before anything is allocated."""
+
+from dataclasses import dataclass
+
+from boundkit.errors import LimitError
+
+
+@dataclass(frozen=True)
+class Limit:
+    what: str
+    most: int
+    mend: str
+
+    def enforce(self, size: float, argument: str | None = None) -> None:
+        if size > self.most:
+            shown = f"{int(size):,}" if size < 1e15 else "more than 1e15"
+            raise LimitError(
+                f"{shown} {self.what} is past the limit of {self.most:,}; {self.mend}", argument
+            )
+
+
+QUEUES = Limit("queues", 1024, "merge some queues")
+SCHEDULES = Limit("listed schedules", 100_000, "leave out dominated schedules")
+ENTRIES = Limit("numbers in one matrix", 2_000_000, "use fewer rows")
+PHASES = Limit("phases", 2000, "merge some phases")
+OUTCOMES = Limit("outcomes in a discrete law", 10_000, "merge some outcomes")
+SLOTS = Limit("simulated slots", 10**9, "use a shorter horizon")
+PATHS = Limit("paths", 10**9, "use fewer paths")
+HORIZONS = Limit("horizons", 1000, "ask for fewer")
+WORKERS = Limit("workers", 1024, "use about one for each core")
+RECORDED = Limit("recorded values (slots x queues x paths)", 20_000_000, "record fewer slots")
+TRACE_CELLS = Limit(
+    "trace cells (slots x queues)",
+    50_000_000,
+    "use longer slots, check `time_unit`, or look for a stray time stamp",
+)
+TRACE_ROWS = Limit("rows in a trace", 100_000_000, "split the trace or bin it first")
+SYSTEM_BYTES = Limit("bytes in a system file", 5_000_000, "move matrices to files of their own")
+MATRIX_BYTES = Limit("bytes in a matrix or workbook", 200_000_000, "save it smaller, or as CSV")
+TRACE_BYTES = Limit("bytes in a trace file", 10**10, "split the trace or bin it first")
+FORMULA = Limit("characters in a formula", 500, "simplify it")
+DIGITS = Limit("digits", 10_000, "ask for fewer")
+STATES = Limit("states in one slot", 20_000_000, "use a shorter horizon or a coarser lattice")
+UPDATES = Limit("state updates", 4 * 10**10, "use a shorter horizon or a coarser lattice")
+
+ALL = tuple(value for value in list(vars().values()) if isinstance(value, Limit))

@@ -1,0 +1,221 @@
+"""Users' numbers and formulas as exact sympy expressions. Nothing is executed."""
+
+import ast
+import numbers
+import operator
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from typing import Any
+
+import sympy
+from sympy import Expr, Rational
+
+from boundkit import limits
+from boundkit.errors import InputError, LimitError, quoted, unknown
+
+Number = int | float | str | Fraction | Decimal | Expr
+
+_MOST_DIGITS = 400
+_MOST_BITS = 8000
+_MOST_DEPTH = 40
+_MOST_ROOTS = 4
+
+
+class Power(sympy.Function):
+    """A user's `**`. It turns into sympy's own only when that is cheap to work out exactly."""
+
+    @classmethod
+    def eval(cls, base: Expr, exponent: Expr) -> Expr | None:
+        if base == 0 and exponent.is_negative:
+            return sympy.oo
+        simple = exponent.is_Rational and exponent.q <= 12
+        if simple and abs(exponent.p) * _bits(base) <= _MOST_BITS:
+            return base**exponent
+        if not (base.is_number and exponent.is_number):
+            return None
+        if base in (0, 1) or base.is_infinite or exponent.is_infinite:
+            return base**exponent
+        if base.is_negative or abs(exponent.evalf() * sympy.log(base.evalf())) > _MOST_BITS:
+            raise LimitError("a power is too large, too small or not real; use a smaller exponent")
+        return None
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        base, exponent = (part._eval_evalf(prec + 30) or part for part in self.args)
+        return base**exponent if self.is_number else self
+
+    def _eval_is_extended_real(self) -> bool:
+        return True
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer._print(sympy.Pow(*self.args, evaluate=False)))
+
+    def _latex(self, printer: Any) -> str:
+        return self._sympystr(printer)
+
+
+def _bits(expression: Expr) -> int:
+    """About how long the exact value is, with any symbol at 1e30."""
+    if expression.is_Rational:
+        return int(max(abs(expression.p).bit_length(), expression.q.bit_length()))
+    if expression.is_Pow and expression.exp.is_Rational:
+        return int(abs(expression.exp.p) * _bits(expression.base))
+    return sum(map(_bits, expression.args)) or 100
+
+
+_OPERATORS: dict[type, Callable[..., Expr]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: Power,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_FUNCTIONS: dict[str, Callable[..., Expr]] = {
+    "sqrt": lambda x: Power(x, Rational(1, 2)),
+    "exp": lambda x: Power(sympy.E, x),
+    "log": lambda x: sympy.log(x),
+    "abs": sympy.Abs,
+    "ceil": sympy.ceiling,
+    "floor": sympy.floor,
+    "min": lambda first, *rest: sympy.Min(first, *rest, evaluate=False),
+    "max": lambda first, *rest: sympy.Max(first, *rest, evaluate=False),
+}
+
+
+def formula(text: str, symbols: Mapping[str, Expr], argument: str) -> Expr:
+    """Parse arithmetic in the given symbols, `pi` and a few functions."""
+    limits.FORMULA.enforce(len(text), argument)
+    source = " ".join(text.split()).replace("^", "**").replace("−", "-")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            tree = ast.parse(source, mode="eval")
+        expression = _build(tree.body, source, {**symbols, "pi": sympy.pi}, 0)
+    except InputError as error:
+        raise type(error)(error.message, argument) from None
+    except (SyntaxError, ValueError, TypeError, ArithmeticError, RecursionError, MemoryError):
+        example = "2*sqrt(T) + n*B" if symbols else "2.5, 1e12, 1/3 or 3*sqrt(2)"
+        raise InputError(f"cannot read {quoted(text)}; write it like {example}", argument) from None
+    if expression.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
+        raise InputError(f"{quoted(text)} is not a finite real number", argument)
+    return expression
+
+
+def _build(node: ast.expr, source: str, symbols: Mapping[str, Expr], depth: int) -> Expr:
+    if depth > _MOST_DEPTH:
+        raise LimitError(f"the formula nests deeper than {_MOST_DEPTH} levels; simplify it")
+
+    def parts(*nodes: ast.expr) -> list[Expr]:
+        return [_build(part, source, symbols, depth + 1) for part in nodes]
+
+    match node:
+        case ast.Constant(value=int() | float()) if not isinstance(node.value, bool):
+            return _decimal(Decimal(ast.get_source_segment(source, node) or ""))
+        case ast.Name(id=name) if name in symbols:
+            return symbols[name]
+        case ast.Name(id=name) if len(symbols) > 1:
+            raise InputError(unknown("symbol", name, symbols))
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](*parts(left, right))
+        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](*parts(operand))
+        case ast.Call(ast.Name(id=name), arguments, []):
+            if name.lower() not in _FUNCTIONS:
+                raise InputError(unknown("function", name, _FUNCTIONS))
+            return _FUNCTIONS[name.lower()](*parts(*arguments))
+    raise SyntaxError
+
+
+def _decimal(value: Decimal) -> Expr:
+    if not value.is_finite():
+        raise InputError(f"{value} is not a finite number")
+    if max(abs(value.adjusted()), len(value.as_tuple().digits)) > _MOST_DIGITS:
+        raise LimitError(f"a number has more than {_MOST_DIGITS} digits; rescale or round it")
+    return Rational(*value.as_integer_ratio())
+
+
+def number(value: Any, argument: str) -> Expr:
+    """An exact real number made of fractions and square roots. A float means its decimal."""
+    if isinstance(value, Rational):
+        return value
+    if isinstance(value, Fraction):
+        return Rational(value.numerator, value.denominator)
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal | Expr):
+        raise InputError(f"{quoted(value)} is not a number", argument)
+    if isinstance(value, Expr) and not value.is_Float:
+        exact = value
+    else:
+        try:
+            return _decimal(Decimal(value if isinstance(value, int) else str(value)))
+        except InvalidOperation:
+            exact = formula(str(value), {}, argument)
+        except InputError as error:
+            raise type(error)(error.message, argument) from None
+    roots = {power for power in exact.atoms(sympy.Pow) if not power.exp.is_Integer}
+    plain = all(
+        part.is_Rational or part.is_Add or part.is_Mul or part.is_Pow
+        for part in sympy.preorder_traversal(exact)
+    )
+    if not plain or not all((2 * root.exp).is_Integer and root.base.is_positive for root in roots):
+        raise InputError(f"{quoted(value)} must be made of fractions and square roots", argument)
+    if len(roots) > _MOST_ROOTS:
+        raise LimitError(f"more than {_MOST_ROOTS} square roots in a number; round it", argument)
+    return exact
+
+
+def whole(value: Any, argument: str, least: int = 1) -> int:
+    exact = number(value, argument)
+    if not exact.is_Integer or exact < least:
+        raise InputError(f"must be a whole number from {least} up, not {quoted(value)}", argument)
+    return int(exact)
+
+
+def listed(values: Any) -> list[Any]:
+    """One value, several, or text with commas between them."""
+    if isinstance(values, str):
+        return [part.strip() for part in values.split(",")]
+    return list(values) if isinstance(values, Iterable) else [values]
+
+
+def horizons(values: Any) -> tuple[int, ...]:
+    """The distinct values of T, in order."""
+    if hasattr(values, "__len__") and not isinstance(values, str):
+        limits.HORIZONS.enforce(len(values), "T")
+    times = sorted({whole(value, "T") for value in listed(values)})
+    limits.HORIZONS.enforce(len(times), "T")
+    if not times:
+        raise InputError("give at least one horizon", "T")
+    if times[-1] > 10**100:
+        raise LimitError("is past the limit of 1e100; use a shorter horizon", "T")
+    return tuple(times)
+
+
+_MAY_BE_ZERO = {"Ca", "Cd", "theta", "epsilon", "mean_arrivals"}
+_COUNTS = {"n": 1, "set_seed": 0, "scenario": 0}
+_SCALE = 10**18
+
+
+def parameter(name: str, value: Any) -> Expr:
+    """One of the paper's parameters, within its range."""
+    if name == "drift":
+        return number(value, name)
+    if name in _COUNTS:
+        exact = sympy.Integer(whole(value, name, _COUNTS[name]))
+    else:
+        exact = number(value, name)
+        if name == "rho" and not 0 < exact <= 1:
+            raise InputError(f"must be above 0 and at most 1, not {quoted(value)}", name)
+        if exact < 0 or (exact == 0 and name not in _MAY_BE_ZERO):
+            least = "0 or more" if name in _MAY_BE_ZERO else "above 0"
+            raise InputError(f"must be {least}, not {quoted(value)}", name)
+    if exact != 0 and not Rational(1, _SCALE) <= exact <= _SCALE:
+        raise LimitError(f"must lie from 1e-18 to 1e18, not {quoted(value)}; rescale it", name)
+    return exact
+
+
+def parameters(given: Mapping[str, Any]) -> dict[str, Expr]:
+    """The parameters that were given, checked."""
+    return {name: parameter(name, value) for name, value in given.items() if value is not None}

@@ -1,0 +1,1 @@
+"""What is claimed: each result as a record of sympy expressions and hypotheses."""

@@ -1,0 +1,123 @@
+"""A result's formulas at given values: exact where they can be, and never 0/0 by accident."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy
+from sympy import Basic, Expr, Integer, Symbol
+
+from boundkit.theory.constants import Sakhanenko
+from boundkit.theory.record import Erratum, Hypothesis, Result
+
+DEFAULTS = {"n": Integer(2), "Ca": Integer(0), "Cd": Integer(0), "rho": Integer(1)}
+NOMINAL_OMEGA = Integer(1)
+
+# psi^2 has up to 300 digits within the parameters' ranges, and its ceiling must be right.
+_GUARD_DIGITS = 320
+
+
+def substitute(expression: Basic, value_of: Callable[[Symbol], Basic]) -> Basic:
+    """Replace symbols. A case that does not apply is never evaluated, and c/0 is infinite."""
+    if isinstance(expression, Symbol):
+        return value_of(expression)
+    if not expression.free_symbols:
+        return expression
+    if isinstance(expression, sympy.Piecewise):
+        for case, condition in expression.args:
+            applies = substitute(condition, value_of)
+            if applies == sympy.true:
+                return substitute(case, value_of)
+            if applies != sympy.false:
+                break
+    parts = [substitute(part, value_of) for part in expression.args]
+    if sympy.nan in parts:
+        return sympy.nan
+    if expression.is_Pow and parts[0] == 0 and parts[1].is_negative:
+        return sympy.oo
+    try:
+        return expression.func(*parts)
+    except (TypeError, ValueError) as error:
+        if type(error) not in (TypeError, ValueError):
+            raise
+        return sympy.nan  # sympy refuses to compare what is not real
+
+
+def is_real_number(value: Basic) -> bool:
+    if not isinstance(value, Expr) or not value.is_number:
+        return False
+    return bool(value.is_Rational or value.evalf().is_Float)
+
+
+@dataclass(frozen=True)
+class Values:
+    """One result with some of its symbols given by name."""
+
+    result: Result
+    given: Mapping[str, Any]
+    digits: int = 15
+    _constants: dict[Symbol, Basic] = field(default_factory=dict, repr=False, compare=False)
+
+    def exact(self, expression: Basic, **more: Any) -> Basic:
+        """With every constant written out exactly."""
+        given = {**self.given, **more}
+        formulas = {each.symbol: each.formula for each in self.result.constants}
+
+        def value_of(symbol: Symbol) -> Basic:
+            if symbol.name in given:
+                return sympy.sympify(given[symbol.name], strict=True)
+            formula = formulas.get(symbol)
+            return symbol if formula is None else substitute(formula, value_of)
+
+        return substitute(expression, value_of)
+
+    def rounded(self, expression: Basic, **more: Any) -> Basic:
+        """With transcendental constants as long decimals, which is far quicker."""
+
+        def value_of(symbol: Symbol) -> Basic:
+            if symbol.name in more:
+                return sympy.sympify(more[symbol.name], strict=True)
+            if symbol not in self._constants:
+                self._constants[symbol] = self._constant(symbol)
+            return self._constants[symbol]
+
+        return substitute(expression, value_of)
+
+    def _constant(self, symbol: Symbol) -> Basic:
+        if symbol.name in self.given:
+            return sympy.sympify(self.given[symbol.name], strict=True)
+        for constant in self.result.constants:
+            if constant.symbol == symbol and constant.formula is not None:
+                value = self.rounded(constant.formula)
+                if value.is_number and value.has(sympy.Function, sympy.Float):
+                    guard = 5 if isinstance(value, Sakhanenko) else _GUARD_DIGITS
+                    value = value.evalf(self.digits + guard)
+                return value if value.free_symbols or is_real_number(value) else sympy.nan
+        return symbol
+
+    def number(self, expression: Basic, **more: Any) -> Expr | None:
+        """To `digits` digits; None where it is infinite, undefined or still symbolic."""
+        value = self.rounded(expression, **more)
+        if not is_real_number(value):
+            return None
+        return value if value.is_Integer else value.evalf(self.digits, maxn=2000)
+
+    def failing(self, **more: Any) -> list[Hypothesis]:
+        """The hypotheses that are false, or meaningless, at these values."""
+        return [
+            hypothesis
+            for hypothesis in self.result.hypotheses
+            if self.rounded(hypothesis.condition, **more) in (sympy.false, sympy.nan)
+        ]
+
+    def assumed(self) -> list[Hypothesis]:
+        """The hypotheses that these values cannot decide."""
+        return [
+            hypothesis
+            for hypothesis in self.result.hypotheses
+            if self.rounded(hypothesis.condition, T=1).free_symbols
+        ]
+
+    def errata(self) -> list[Erratum]:
+        """The errata that bear on these values."""
+        return [e for e in self.result.errata if self.rounded(sympy.S(e.bears)) == sympy.true]
