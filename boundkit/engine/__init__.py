@@ -1,0 +1,1 @@
+"""What happens by chance: policies, random streams, compiled kernels and workers."""

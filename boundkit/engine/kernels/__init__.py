@@ -1,0 +1,1 @@
+"""The compiled engine. Paths are the lanes of SIMD vectors."""

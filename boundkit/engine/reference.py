@@ -1,0 +1,63 @@
+"""The dynamics in plain NumPy. The kernels are tested against it, and users' own code runs on it."""
+
+from typing import Any
+
+import numpy as np
+
+from boundkit.engine.plan import BLOCK, METRICS, Paths, Plan
+from boundkit.model.laws import Law
+from boundkit.model.numbers import Floats, floats
+
+
+def serve(queues: Floats, departures: Floats) -> Floats:
+    return np.maximum(queues - departures, 0)
+
+
+class ReferencePaths(Paths):
+    def __init__(self, plan: Plan, first: int, count: int) -> None:
+        super().__init__(plan, first, count)
+        system, size = plan.system, BLOCK * len(self.streams)
+        self._generators = [list(map(np.random.default_rng, seeds)) for seeds in zip(*self.streams)]
+        self._rates = [floats(phase.arrivals.mean) for phase in system.phases]
+        self._left = np.tile(floats(system.start), (len(plan.policies), size, 1))
+        self._seen = np.zeros((size, system.n))
+        self._trace_rows = np.zeros((len(self.streams), BLOCK), dtype=int)
+        self._metrics = np.zeros((len(plan.policies), len(METRICS), size))
+
+    def _draw(self, law: Law, stream: int, means: Floats) -> Floats:
+        blocks = zip(self._generators[stream], np.split(means, len(self.streams)))
+        return np.concatenate([law.draw(rng, mean) for rng, mean in blocks])
+
+    def _arrivals(self, t: int, index: int) -> Floats:
+        system, shape = self.plan.system, self._seen.shape
+        if replayed := system.replayed_trace:
+            return np.broadcast_to(replayed.replayed(t), shape)
+        if trace := system.trace:
+            for rng, rows in zip(self._generators[0], self._trace_rows):
+                rows[:] = trace.rows(rng, t, rows)
+            return trace.counts[self._trace_rows.ravel()]
+        return self._draw(system.phases[index].arrivals, 0, np.broadcast_to(self._rates[index], shape))
+
+    def _run(self, phases: Any, record: bool) -> Floats:
+        policies = self.plan.policies
+        parts = np.empty((1 + 3 * len(policies), len(phases) * record, *self._seen.shape))
+        for step, index in enumerate(phases):
+            t, phase = self.t + step + 1, self.plan.system.phases[index]
+            arrivals = self._arrivals(t, index)
+            self._seen += arrivals
+            slot = [arrivals]
+            for p, policy in enumerate(policies):
+                queues = self._left[p] + arrivals
+                total = queues.sum(axis=1)
+                self._metrics[p, :3] = total, self._left[p].sum(axis=1), (queues**2).sum(axis=1)
+                self._metrics[p, 3] += total
+                schedule = policy.decide(phase.schedules, self.plan.ties, queues, self._seen / t, t)
+                departures = self._draw(phase.departures, 1 + p, schedule)
+                self._left[p] = serve(queues, departures)
+                slot += [queues, schedule, departures]
+            if record:
+                parts[:, step] = slot
+        return parts
+
+    def _sums(self) -> Floats:
+        return self._metrics

@@ -1,0 +1,114 @@
+"""Runs of many paths, reduced as they come so that memory does not grow with them."""
+
+import hashlib
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from boundkit import limits
+from boundkit.engine.plan import BLOCK, Plan, Stretch
+from boundkit.engine.runner import Runner, Work
+from boundkit.model.numbers import Floats
+
+Job = Callable[[Plan, Sequence[int], int, int], Work]
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode("utf-8", "backslashreplace")).hexdigest()[:16]
+
+
+def require(plan: Plan, T: int) -> None:
+    limits.SLOTS.enforce(T, "T")
+    if plan.system.trace:
+        plan.system.trace.require(T)
+
+
+def batch_size(plan: Plan, horizons: Sequence[int]) -> int:
+    """Whole blocks: about a fifth of a second of work, and a few megabytes."""
+    by_time = 2e8 / (plan.cost * horizons[-1])
+    by_memory = 2e5 / ((len(horizons) + plan.system.n) * max(len(plan.policies), 1))
+    return BLOCK * max(1, int(min(by_time, by_memory, 16384 if plan.compiled else 2048) / BLOCK))
+
+
+def batches(
+    job: Job, plan: Plan, horizons: Sequence[int], paths: range, runner: Runner, batch: int = 0
+) -> Iterator[Floats]:
+    """`job` on each batch of the paths, in order."""
+    require(plan, horizons[-1])
+    size = batch or batch_size(plan, horizons)
+    name = digest(getattr(job, "__name__", job), plan, horizons) if runner.store else ""
+    firsts = paths[::size]
+    spans = ((first, min(size, paths.stop - first)) for first in firsts)
+    tasks = ((f"{name}-{a}-{count}", partial(job, plan, horizons, a, count)) for a, count in spans)
+    return runner.run(tasks, len(firsts), "simulating")
+
+
+def samples(plan: Plan, horizons: Sequence[int], first: int, count: int) -> Work:
+    """Axes: policy, horizon, METRICS, path."""
+    paths, found, done = plan.start(first, count), [], 0
+    for T in horizons:
+        for _ in paths.advance(T):
+            yield (paths.t - done) / horizons[-1]
+            done = paths.t
+        found.append(paths.metrics())
+    return np.stack(found, axis=1)
+
+
+def pairs(policies: int) -> list[tuple[int, int]]:
+    return list(itertools.combinations(range(policies), 2))
+
+
+def block_moments(plan: Plan, horizons: Sequence[int], first: int, count: int) -> Work:
+    """For each block its size, mean and sum of squared deviations: policies, then differences."""
+    found = yield from samples(plan, horizons, first, count)
+    series = np.concatenate([found, *(found[[j]] - found[[i]] for i, j in pairs(len(found)))])
+    blocks = []
+    for start in range(0, count, BLOCK):
+        block = np.ascontiguousarray(series[..., start : start + BLOCK])
+        mean = block.mean(axis=-1)
+        deviations = np.square(block - mean[..., None]).sum(axis=-1)
+        blocks.append([np.full_like(mean, block.shape[-1]), mean, deviations])
+    return np.array(blocks)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Axes: the policies and then their `pairs` (the second less the first), horizon, METRICS."""
+
+    paths: int
+    mean: Floats
+    stderr: Floats
+
+
+def estimate(
+    plan: Plan, horizons: Sequence[int], paths: int, runner: Runner, batch: int = 0
+) -> Estimates:
+    certain = plan.system.deterministic and plan.built_in
+    paths = 1 if certain else paths
+    count: Any = 0.0
+    mean: Any = 0.0
+    deviations: Any = 0.0
+    found = batches(block_moments, plan, horizons, range(paths), runner, batch)
+    for size, block_mean, block_deviations in itertools.chain.from_iterable(found):
+        shift, count = block_mean - mean, count + size
+        mean = mean + shift * (size / count)
+        deviations = deviations + block_deviations + shift**2 * size * (count - size) / count
+    if paths == 1:
+        return Estimates(paths, mean, np.full_like(mean, 0 if certain else np.nan))
+    return Estimates(paths, mean, np.sqrt(deviations / (paths - 1) / paths))
+
+
+def one_path(plan: Plan, path: int, T: int) -> Stretch:
+    """One path of any run of this plan, slot by slot. The path axis is dropped."""
+    require(plan, T)
+    limits.RECORDED.enforce(T * plan.system.n * (1 + 3 * len(plan.policies)), "T")
+    lane = path % BLOCK
+    parts = [
+        [part[..., lane, :].copy() for part in (s.arrivals, s.queues, s.schedules, s.departures)]
+        for s in plan.start(path - lane, lane + 1).advance(T, record=True)
+    ]
+    return Stretch(1, *(np.concatenate(part, axis=-2) for part in zip(*parts)))

@@ -1,0 +1,1 @@
+"""What a system is: scheduling sets, noise laws, phases and named instances."""

@@ -1,0 +1,121 @@
+"""The linear and quadratic programs over a hull of points, solved exactly.
+
+A solver says which points matter. Its numbers decide nothing: the program is solved again in
+exact arithmetic on those points, and the answer is confirmed against all of them.
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+from numpy.typing import NDArray
+
+from boundkit.model.numbers import Floats
+
+Elements = NDArray[Any]
+
+
+def _support(points: Floats, rate: Floats | None) -> list[int]:
+    """The points that the solver mixes: to cover `rate`, or else to come nearest the origin."""
+    if len(points) == 1:
+        return [0]
+    import cvxpy  # takes a second, and simulation never needs it
+
+    mix = cvxpy.Variable(len(points), nonneg=True)
+    if rate is None:
+        norm = cvxpy.sum_squares((points / (points.max() or 1)).T @ mix)
+        problem, solver = cvxpy.Problem(cvxpy.Minimize(norm), [cvxpy.sum(mix) == 1]), "CLARABEL"
+    else:
+        reach = points.max(axis=0)
+        covers = (points / reach).T @ mix >= rate / reach / (rate / reach).max()
+        problem, solver = cvxpy.Problem(cvxpy.Minimize(cvxpy.sum(mix)), [covers]), "HIGHS"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            problem.solve(solver=solver)
+        except cvxpy.SolverError:
+            return [0]
+    if mix.value is None:
+        return [0]
+    return [int(j) for j in np.argsort(-mix.value)[: 2 * points.shape[1]] if mix.value[j] > 1e-7]
+
+
+def prices(points: Elements, rate: Elements, near_points: Floats, near_rate: Floats) -> Elements:
+    """The w >= 0 that maximises w.rate with w.d <= 1 at every point: the load program's dual.
+
+    Every rate is positive, and every queue is served by some point.
+    """
+    shortlist = sorted({*_support(near_points, near_rate), *near_points.argmax(axis=0).tolist()})
+    while True:
+        w = _simplex(points[shortlist], rate)
+        spent = points.dot(w)
+        if (dearest := int(np.argmax(spent))) in shortlist or spent[dearest] <= 1:
+            return w
+        shortlist.append(dearest)
+
+
+def _simplex(rows: Elements, gains: Elements) -> Elements:
+    """Maximise gains.w with rows w <= 1 and w >= 0. Bland's rule rules out cycling."""
+    m, n = rows.shape
+    table = np.full((m + 1, n + 1), fmpq(1), dtype=object)
+    table[:m, :n], table[m, :n] = rows, -gains
+    free, basic = list(range(n)), list(range(n, n + m))
+    while improving := [j for j in range(n) if table[m, j] < 0]:
+        j = min(improving, key=free.__getitem__)
+        blocking = [i for i in range(m) if table[i, j] > 0]
+        i = min(blocking, key=lambda i: (table[i, n] / table[i, j], basic[i]))
+        inverse = 1 / table[i, j]
+        row, column = np.multiply(table[i], inverse), table[:, j].copy()
+        table -= np.outer(column, row)
+        table[i], table[:, j] = row, np.multiply(column, -inverse)
+        table[i, j] = inverse
+        free[j], basic[i] = basic[i], free[j]
+    values = dict(zip(basic, table[:m, n]))
+    return np.array([values.get(j, fmpq(0)) for j in range(n)], dtype=object)
+
+
+def shortest(points: Elements, near_points: Floats) -> Elements:
+    """The point of the hull with the least norm."""
+    origin = np.full(points.shape[1], fmpq(0), dtype=object)
+    found = nearest(points[_support(near_points, None)], origin)
+    return found if min(points.dot(found)) >= found.dot(found) else nearest(points, origin)
+
+
+def nearest(points: Elements, target: Elements, *, or_below: bool = False) -> Elements:
+    """The point of the hull, or of all that lies below it, nearest to `target` (Wolfe's method)."""
+    m, n = points.shape
+    downward = -np.eye(n, dtype=int).astype(object)[: n * or_below]
+    generators = np.vstack([points, downward])
+    mix: dict[int, Any] = {0: fmpq(1)}
+    while True:
+        point = np.dot(np.array(list(mix.values()), dtype=object), generators[list(mix)])
+        residual = target - point
+        gains = generators.dot(residual)
+        gains[:m] -= point.dot(residual)
+        if not gains[entering := int(np.argmax(gains))] > 0:
+            return point
+        mix[entering] = fmpq(0)
+        while True:
+            best = _flat_optimum(generators, m, sorted(mix), target)
+            steps = [mix[k] / (mix[k] - best[k]) for k in mix if best[k] < 0]
+            step = min(steps, default=1)
+            mix = {k: x for k in mix if (x := mix[k] + step * (best[k] - mix[k])) > 0}
+            if not steps:
+                break
+
+
+def _flat_optimum(
+    generators: Elements, vertices: int, keys: list[int], target: Elements
+) -> dict[int, Any]:
+    """The best weights of any sign; those of the vertices sum to 1."""
+    base, *others = keys
+    directions = generators[others]
+    directions[[k < vertices for k in others]] -= generators[base]
+    system = directions.dot(np.vstack([directions, target - generators[base]]).T) + fmpq(0)
+    for i in range(len(others)):  # positive definite, so no pivot is zero
+        row = np.divide(system[i], system[i, i])
+        system -= np.outer(system[:, i], row)
+        system[i] = row
+    weights = dict(zip(others, system[:, -1]))
+    return {base: fmpq(1) - sum(w for k, w in weights.items() if k < vertices), **weights}

@@ -1,0 +1,354 @@
+"""Noise laws. A law scatters around a mean: the arrival rate, or the chosen schedule."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sympy import Expr, Rational, oo
+
+from boundkit import limits
+from boundkit.errors import InputError
+from boundkit.model.numbers import (
+    ONE,
+    ZERO,
+    Floats,
+    Vector,
+    compare,
+    floats,
+    is_sequence,
+    least,
+    matrix,
+    per_queue,
+    tidy,
+    vector,
+)
+
+# The values that one queue's draw can take, each with its probability.
+Atoms = list[tuple[Expr, Expr]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Law(ABC):
+    """Arrivals give `mean`. Departures leave it out: their mean is the schedule.
+
+    A new law defines `draw`, and either `atoms` or `variance_at` and `fourth_at`.
+    """
+
+    mean: Any = None
+
+    # False lets the queues' draws depend on each other in any way.
+    independent: ClassVar[bool] = False
+    # Whether the variance is convex in the mean, and so largest at a corner of a hull.
+    convex: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        for name in ("mean", "variance", "K"):
+            if name in vars(self) and (given := getattr(self, name)) is not None:
+                self._set(name, vector(given, name))
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def sized(self, n: int) -> Self:
+        """A copy with one entry for each of n queues."""
+        law = copy.copy(self)
+        for name in vars(self).keys() - {field.name for field in fields(self)}:
+            if isinstance(getattr(type(self), name, None), cached_property):
+                del vars(law)[name]
+        for field in fields(self):
+            if isinstance(given := getattr(self, field.name), tuple):
+                law._set(field.name, per_queue(given, n, field.name))
+        return law
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        """One draw for each entry of `mean`, whose rows are paths and columns are queues."""
+
+    def atoms(self, i: int, mean: Expr) -> Atoms | None:
+        """Queue i's law at this mean, if it has finitely many values."""
+        return None
+
+    def _central(self, i: int, mean: Expr, order: int) -> Expr:
+        atoms = self.atoms(i, mean)
+        return oo if atoms is None else tidy(sum(p * (x - mean) ** order for x, p in atoms))
+
+    def variance_at(self, i: int, mean: Expr) -> Expr:
+        return self._central(i, mean, 2)
+
+    def fourth_at(self, i: int, mean: Expr) -> Expr:
+        """The fourth central moment; infinite where unknown."""
+        return self._central(i, mean, 4)
+
+    def noisiest(self, most: Expr) -> Expr:
+        """The mean up to `most` at which the variance is largest."""
+        return most
+
+    def whole(self, i: int, mean: Expr) -> bool:
+        """Whether every draw is a whole number."""
+        atoms = self.atoms(i, mean)
+        return atoms is not None and all(x.is_Integer for x, _ in atoms)
+
+    def accept(self, i: int, mean: Expr) -> None:
+        """Refuse a mean that the law cannot have."""
+        if self.variance_at(i, mean) == oo:
+            raise InputError("the law needs a finite variance, from `variance_at` or `atoms`")
+
+    @property
+    def independent_queues(self) -> bool:
+        return self.independent and not getattr(self, "shared", False)
+
+
+def _merged(atoms: Iterable[tuple[Expr, Expr]]) -> Atoms:
+    return [(tidy(x), tidy(p)) for x, p in atoms if p != 0]
+
+
+def _uniforms(rng: np.random.Generator, mean: Floats, shared: bool) -> Floats:
+    return rng.random((len(mean), 1) if shared else mean.shape)
+
+
+def _refuse_noise_at_zero(law: Law, i: int, mean: Expr, variance: Vector | None) -> None:
+    if law.mean is not None and mean == 0 and variance is not None and variance[i] != 0:
+        raise InputError(
+            f"queue {i + 1} has mean 0, so it cannot have variance {variance[i]}; give it 0",
+            "variance",
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Constant(Law):
+    """Exactly the mean."""
+
+    independent = convex = True
+
+    def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        return mean
+
+    def atoms(self, i: int, mean: Expr) -> Atoms:
+        return [(mean, ONE)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoPoint(Law):
+    """On or off: K times the mean with probability 1/K, else 0. Give `K` or `variance`."""
+
+    variance: Any = None
+    K: Any = None
+    shared: bool = False
+    independent = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.variance is None) == (self.K is None):
+            raise InputError("the two-point law needs one of `variance` and `K`, not both")
+        if self.K is not None and (not self.K or compare(least(self.K), ONE) < 0):
+            raise InputError("must be 1 or more", "K")
+
+    @property
+    def convex(self) -> bool:  # type: ignore[override]
+        return self.K is not None
+
+    def atoms(self, i: int, mean: Expr) -> Atoms:
+        if mean == 0:
+            return [(ZERO, ONE)]
+        K = self.K[i] if self.K else 1 + self.variance[i] / mean**2
+        return _merged([(K * mean, 1 / K), (ZERO, 1 - 1 / K)])
+
+    @cached_property
+    def _given(self) -> Floats:
+        return floats(self.K or self.variance)
+
+    def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        rate = np.where(mean > 0, mean, 1)
+        on = rate * self._given if self.K else rate + self._given / rate
+        return np.where(_uniforms(rng, mean, self.shared) * on < mean, on, 0.0)
+
+    def accept(self, i: int, mean: Expr) -> None:
+        _refuse_noise_at_zero(self, i, mean, self.variance)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gamma(Law):
+    """A Gamma law with the given variance. A mean of 0 gives 0."""
+
+    variance: Any
+    independent = True
+
+    def variance_at(self, i: int, mean: Expr) -> Expr:
+        return self.variance[i] if mean != 0 else ZERO
+
+    def fourth_at(self, i: int, mean: Expr) -> Expr:
+        v = self.variance_at(i, mean)
+        return 3 * v**2 + 6 * v**3 / mean**2 if v != 0 else ZERO
+
+    def atoms(self, i: int, mean: Expr) -> Atoms | None:
+        return [(mean, ONE)] if self.variance_at(i, mean) == 0 else None
+
+    @cached_property
+    def _variance(self) -> Floats:
+        return floats(self.variance)
+
+    def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        noisy = (mean > 0) & (self._variance > 0)
+        scale = np.divide(self._variance, mean, out=np.ones(mean.shape), where=noisy)
+        return np.where(noisy, rng.standard_gamma(mean / scale) * scale, mean)
+
+    def accept(self, i: int, mean: Expr) -> None:
+        _refuse_noise_at_zero(self, i, mean, self.variance)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Poisson(Law):
+    """A Poisson count."""
+
+    independent = convex = True
+
+    def variance_at(self, i: int, mean: Expr) -> Expr:
+        return mean
+
+    def fourth_at(self, i: int, mean: Expr) -> Expr:
+        return mean + 3 * mean**2
+
+    def atoms(self, i: int, mean: Expr) -> Atoms | None:
+        return [(ZERO, ONE)] if mean == 0 else None
+
+    def whole(self, i: int, mean: Expr) -> bool:
+        return True
+
+    def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        return rng.poisson(mean).astype(float)
+
+    def accept(self, i: int, mean: Expr) -> None:
+        if mean > 10**9:
+            raise InputError("a Poisson mean above 1e9 is past the limit; use gamma", "mean")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bernoulli(Law):
+    """1 with probability equal to the mean, else 0."""
+
+    shared: bool = False
+    independent = True
+
+    def atoms(self, i: int, mean: Expr) -> Atoms:
+        return _merged([(ONE, mean), (ZERO, 1 - mean)])
+
+    def noisiest(self, most: Expr) -> Expr:
+        return least([most, Rational(1, 2)])
+
+    def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        return (_uniforms(rng, mean, self.shared) < mean).astype(float)
+
+    def accept(self, i: int, mean: Expr) -> None:
+        if compare(mean, ONE) > 0:
+            raise InputError(f"a Bernoulli mean is at most 1, but queue {i + 1} has {mean}", "mean")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Discrete(Law):
+    """A table of values and probabilities: one row for all queues, or a row for each.
+
+    For departures the values are factors on the schedule, with mean 1. With `shared`, one
+    draw picks the column for all queues, which gives any joint law.
+    """
+
+    values: Any
+    probabilities: Any
+    shared: bool = False
+    independent = convex = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("values", "probabilities"):
+            given = getattr(self, name)
+            rows = is_sequence(given) and len(given) and is_sequence(given[0])
+            self._set(name, matrix(given if rows else [given], name))
+        limits.OUTCOMES.enforce(len(self.values[0]), "values")
+        if len(self.values[0]) != len(self.probabilities[0]):
+            raise InputError("must have one entry for each of the values", "probabilities")
+        for row in self.probabilities:
+            if compare(sum(row), ONE):
+                raise InputError(
+                    f'sum to {float(sum(row))}, not 1; fractions like "1/3" are exact',
+                    "probabilities",
+                )
+
+    @cached_property
+    def own_mean(self) -> Vector:
+        rows = zip(self.values, self.probabilities)
+        return tuple(tidy(sum(x * p for x, p in zip(*row))) for row in rows)
+
+    def atoms(self, i: int, mean: Expr) -> Atoms:
+        if mean == 0:
+            return [(ZERO, ONE)]
+        scaled = (x * mean / self.own_mean[i] for x in self.values[i])
+        return _merged(zip(scaled, self.probabilities[i]))
+
+    @cached_property
+    def table(self) -> tuple[Floats, Floats, Floats]:
+        """Values and cumulative probabilities, a row for each queue, and the means to scale by."""
+        values = np.array([floats(row) for row in self.values])
+        cumulative = np.array([floats(np.cumsum(row)) for row in self.probabilities])
+        return values, cumulative, floats(mean or ONE for mean in self.own_mean)
+
+    def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        values, cumulative, own_mean = self.table
+        uniforms = np.broadcast_to(_uniforms(rng, mean, self.shared), mean.shape)
+        rows = zip(values, cumulative, uniforms.T)
+        drawn = [row[np.searchsorted(edges, u, side="right")] for row, edges, u in rows]
+        return np.column_stack(drawn) * (mean / own_mean)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Distribution(Law):
+    """Frozen scipy.stats distributions: one for all queues, or one for each.
+
+    For departures they are factors on the schedule, with mean 1.
+    """
+
+    of: Any
+    independent = convex = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("of", tuple(self.of) if is_sequence(self.of) else (self.of,))
+        for each in self.of:
+            if not hasattr(each, "rvs") or not hasattr(each, "dist"):
+                raise InputError("must be a frozen distribution, like scipy.stats.expon()", "of")
+            if each.support()[0] < 0 or not np.isfinite(each.var()) or not each.mean() > 0:
+                raise InputError("needs values from 0 up, and a finite mean and variance", "of")
+
+    @cached_property
+    def own_mean(self) -> Vector:
+        return vector([each.mean() for each in self.of], "of")
+
+    def variance_at(self, i: int, mean: Expr) -> Expr:
+        return vector(self.of[i].var(), "of")[0] * (mean / self.own_mean[i]) ** 2
+
+    def fourth_at(self, i: int, mean: Expr) -> Expr:
+        kurtosis = float(self.of[i].stats(moments="k")) + 3
+        finite = np.isfinite(kurtosis) and kurtosis >= 1
+        return Rational(kurtosis) * self.variance_at(i, mean) ** 2 if finite else oo
+
+    def whole(self, i: int, mean: Expr) -> bool:
+        law = self.of[i]
+        counts = hasattr(law, "pmf") and not hasattr(law.dist, "xk") and law.support()[0] % 1 == 0
+        return bool(counts and (mean / self.own_mean[i]).is_Integer)
+
+    def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        drawn = [each.rvs(size=len(mean), random_state=rng) for each in self.of]
+        return np.column_stack(drawn) * (mean / floats(self.own_mean))
+
+
+# A system file's `law`. Its other keys are the fields.
+LAWS: dict[str, type[Law]] = {
+    "constant": Constant,
+    "two-point": TwoPoint,
+    "gamma": Gamma,
+    "poisson": Poisson,
+    "bernoulli": Bernoulli,
+    "discrete": Discrete,
+}

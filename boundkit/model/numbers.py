@@ -1,0 +1,212 @@
+"""Exact vectors and matrices, and quick exact arithmetic on their entries."""
+
+from collections.abc import Iterable, Sequence
+from functools import cmp_to_key, total_ordering
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import arb, arb_poly, ctx, fmpq, fmpq_poly
+from numpy.typing import NDArray
+from sympy import Expr, Rational
+from sympy.core.evalf import PrecisionExhausted
+
+from boundkit import limits, parsing
+from boundkit.errors import InputError, LimitError, quoted
+
+Vector = tuple[Expr, ...]
+Matrix = tuple[Vector, ...]
+Floats = NDArray[np.float64]
+
+ZERO, ONE = sympy.S.Zero, sympy.S.One
+_LARGEST = 10**60
+_MOST_ROOTS = 4
+
+
+def is_sequence(value: Any) -> bool:
+    return isinstance(value, Sequence | np.ndarray) and not isinstance(value, str | bytes)
+
+
+def amount(value: Any, name: str) -> Expr:
+    """A number that is not negative, and whose fourth power a float can hold."""
+    exact = parsing.number(value, name)
+    if sign(exact) < 0:
+        raise InputError(f"{quoted(value)} is negative; use 0 or more", name)
+    if exact != 0 and not 1 / _LARGEST <= float(exact) <= _LARGEST:
+        raise LimitError(f"{quoted(value)} is outside 1e-60 to 1e60; change the unit", name)
+    return exact
+
+
+def vector(values: Any, name: str) -> Vector:
+    """One number, or a list of them."""
+    return tuple(amount(value, name) for value in (values if is_sequence(values) else [values]))
+
+
+def per_queue(values: tuple[Any, ...], n: int, name: str) -> tuple[Any, ...]:
+    if len(values) not in (1, n):
+        raise InputError(f"has {len(values)} entries for {n} queues; give one for each", name)
+    return values * (n // len(values))
+
+
+def matrix(rows: Any, name: str) -> Matrix:
+    if not is_sequence(rows) or not len(rows) or not all(map(is_sequence, rows)):
+        raise InputError("must be a list of rows, like [[2, 0], [0, 1]]", name)
+    width = len(rows[0])
+    limits.ENTRIES.enforce(len(rows) * width, name)
+    read: dict[tuple[type, Any], Expr] = {}
+
+    def entry(value: Any) -> Expr:
+        if is_sequence(value) or isinstance(value, dict):
+            raise InputError(f"{quoted(value)} is not a number")
+        if (key := (type(value), value)) not in read:
+            read[key] = amount(value, name)
+        return read[key]
+
+    checked = []
+    for number, row in enumerate(rows, 1):
+        if len(row) != width or not width:
+            needed = f"row 1 has {width}; make them equal" if width else "give at least one"
+            raise InputError(f"row {number} has {len(row)} entries; {needed}", name)
+        try:
+            checked.append(tuple(map(entry, row)))
+        except InputError as error:
+            raise type(error)(f"row {number}: {error.message}", name) from None
+    return tuple(checked)
+
+
+def floats(values: Iterable[Expr]) -> Floats:
+    return np.array([v.p / v.q if v.is_Rational else float(v) for v in values], dtype=float)
+
+
+def sign(value: Expr) -> int:
+    """The sign of a real algebraic number, or of an infinity."""
+    if value.is_Rational:
+        return int(value.p > 0) - int(value.p < 0)
+    try:
+        estimate = value.evalf(15, strict=True)
+    except PrecisionExhausted:
+        if sympy.minimal_polynomial(value).is_Symbol:
+            return 0
+        estimate = value.evalf(15, strict=True, maxn=100_000)
+    return int(bool(estimate > 0)) - int(bool(estimate < 0))
+
+
+def compare(a: Expr, b: Expr) -> int:
+    return 0 if a == b else sign(a - b)
+
+
+def tidy(value: Expr) -> Expr:
+    return value if value.is_Rational else sympy.expand(sympy.radsimp(value))
+
+
+def greatest(values: Iterable[Expr]) -> Expr:
+    return max(values, key=cmp_to_key(compare))
+
+
+def least(values: Iterable[Expr]) -> Expr:
+    return min(values, key=cmp_to_key(compare))
+
+
+class Field:
+    """The rationals, extended by the square roots in some numbers.
+
+    Its elements are `fmpq` or `Algebraic`: both are exact, ordered, and far quicker than sympy.
+    """
+
+    def __init__(self, numbers: Iterable[Expr]) -> None:
+        irrational = [x for x in dict.fromkeys(numbers) if not x.is_Rational]
+        self._elements: dict[Expr, Any] = {}
+        if not irrational:
+            return
+        roots = {p for x in irrational for p in x.atoms(sympy.Pow) if not p.exp.is_Integer}
+        if len(roots) > _MOST_ROOTS:
+            raise LimitError(f"more than {_MOST_ROOTS} different square roots; round some")
+        domain = sympy.QQ.algebraic_field(*sorted(roots, key=str))
+        self.generator = domain.ext.as_expr()
+        self.modulus = _polynomial(domain.mod.to_list())
+        self._roots: dict[int, arb] = {}
+        for x in irrational:
+            self._elements[x] = Algebraic(_polynomial(domain.from_sympy(tidy(x)).to_list()), self)
+
+    def __call__(self, number: Expr) -> Any:
+        if number not in self._elements:
+            self._elements[number] = fmpq(number.p, number.q)
+        return self._elements[number]
+
+    def array(self, numbers: Sequence[Any]) -> NDArray[Any]:
+        """A vector or matrix of elements."""
+        return np.vectorize(self, otypes=[object])(np.array(numbers, dtype=object))
+
+    def root(self) -> arb:
+        """The generator as a ball at the current precision."""
+        if ctx.prec not in self._roots:
+            near = arb(str(self.generator.evalf(400)))
+            roots = [root.real for root, _ in self.modulus.complex_roots()]
+            self._roots[ctx.prec] = min(roots, key=lambda root: abs(root - near).mid())
+        return self._roots[ctx.prec]
+
+
+def _polynomial(descending: list[Any]) -> fmpq_poly:
+    return fmpq_poly([fmpq(int(c.numerator), int(c.denominator)) for c in reversed(descending)])
+
+
+@total_ordering
+class Algebraic:
+    """A polynomial in a field's generator."""
+
+    def __init__(self, polynomial: fmpq_poly, field: Field) -> None:
+        self.polynomial = polynomial
+        self.field = field
+
+    @staticmethod
+    def _lift(other: Any) -> fmpq_poly:
+        return other.polynomial if isinstance(other, Algebraic) else fmpq_poly([other])
+
+    def __add__(self, other: Any) -> "Algebraic":
+        return Algebraic(self.polynomial + self._lift(other), self.field)
+
+    def __mul__(self, other: Any) -> "Algebraic":
+        return Algebraic(self.polynomial * self._lift(other) % self.field.modulus, self.field)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Algebraic":
+        return Algebraic(-self.polynomial, self.field)
+
+    def __sub__(self, other: Any) -> "Algebraic":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "Algebraic":
+        return -self + other
+
+    def __truediv__(self, other: Any) -> "Algebraic":
+        return self * (1 / Algebraic(self._lift(other), self.field))
+
+    def __rtruediv__(self, other: Any) -> "Algebraic":
+        return Algebraic(self.polynomial.xgcd(self.field.modulus)[1], self.field) * other
+
+    def __eq__(self, other: Any) -> bool:
+        return bool(self.polynomial == self._lift(other))
+
+    def __hash__(self) -> int:
+        coefficients = self.polynomial.coeffs()
+        return hash(tuple(coefficients)) if len(coefficients) > 1 else hash(self.polynomial[0])
+
+    def __lt__(self, other: Any) -> bool:
+        difference = self.polynomial - self._lift(other)
+        precision = 64
+        while difference != 0:
+            with ctx.workprec(precision):
+                value = arb_poly(difference.coeffs())(self.field.root())
+                if value < 0 or value > 0:
+                    return bool(value < 0)
+            precision *= 2
+        return False
+
+
+def from_field(element: Any) -> Expr:
+    if isinstance(element, Algebraic):
+        terms = enumerate(element.polynomial.coeffs())
+        return sympy.expand(sum((from_field(c) * element.field.generator**k for k, c in terms), ZERO))
+    element = fmpq(element)
+    return Rational(int(element.p), int(element.q))

@@ -1,0 +1,158 @@
+"""The smallest model class that holds a system, and the facts that hypotheses ask about."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from sympy import Expr, sqrt
+
+from boundkit.model import evidence
+from boundkit.model.numbers import Vector, greatest, least, tidy
+from boundkit.model.sets import Load, Schedules
+from boundkit.model.system import Phase, System
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Each value is exact, and is worked out when first asked for."""
+
+    system: System
+
+    @property
+    def n(self) -> int:
+        return self.system.n
+
+    @cached_property
+    def _sets(self) -> list[Schedules]:
+        return list(dict.fromkeys(phase.schedules for phase in self.system.phases))
+
+    @cached_property
+    def _demands(self) -> list[tuple[Schedules, Vector]]:
+        return [(phase.schedules, phase.arrivals.mean) for phase in self.system.phases]
+
+    @cached_property
+    def loads(self) -> list[Load]:
+        """Each phase's load."""
+        loads = {(schedules, rate): schedules.load(rate) for schedules, rate in set(self._demands)}
+        return [loads[demand] for demand in self._demands]
+
+    @cached_property
+    def rho(self) -> Expr:
+        return greatest(load.rho for load in self.loads)
+
+    @property
+    def busiest(self) -> int:
+        """The index of the phase that sets rho."""
+        return [load.rho for load in self.loads].index(self.rho)
+
+    @property
+    def weights(self) -> Vector:
+        """Each queue's part in the bottleneck, from 0 to 1."""
+        return self.loads[self.busiest].weights
+
+    @cached_property
+    def B(self) -> Expr:
+        return sqrt(greatest(each.max_square for each in self._sets) / self.n)
+
+    @cached_property
+    def alpha(self) -> Expr:
+        return least(least(each.reach) for each in self._sets)
+
+    @cached_property
+    def Ca(self) -> Expr:
+        return sqrt(self._mean(sum(phase.arrival_variances) for phase in self.system.phases))
+
+    @cached_property
+    def Cd(self) -> Expr:
+        return sqrt(self._mean(_service_noise(phase, 1) for phase in self.system.phases))
+
+    @cached_property
+    def mean_deviations(self) -> dict[str, Expr]:
+        """Ca and Cd as means of standard deviations, for Propositions 4 and 5."""
+        phases = self.system.phases
+        return {
+            "Ca": self._mean(sum(map(sqrt, phase.arrival_variances)) for phase in phases),
+            "Cd": self._mean(_service_noise(phase, 2) for phase in phases),
+        }
+
+    def _mean(self, sums: Any) -> Expr:
+        return tidy(greatest(sums) / self.n)
+
+    @property
+    def M1(self) -> Expr | None:
+        return self._sets[0].max_total if self.fixed_set else None
+
+    @property
+    def M2(self) -> Expr | None:
+        return sqrt(self._sets[0].max_square) if self.fixed_set else None
+
+    @property
+    def M3(self) -> Expr | None:
+        return sqrt(tidy(sum(x**2 for x in self._sets[0].balanced))) if self.fixed_set else None
+
+    @cached_property
+    def dominated(self) -> bool:
+        return all(schedules.covers(rate) for schedules, rate in set(self._demands))
+
+    @cached_property
+    def rate_in_set(self) -> bool:
+        return all(schedules.contains(rate) for schedules, rate in set(self._demands))
+
+    @property
+    def fixed_set(self) -> bool:
+        return len(self._sets) == 1
+
+    @property
+    def iid_arrivals(self) -> bool:
+        first, *rest = self.system.phases
+        return all(phase.arrivals == first.arrivals for phase in rest)
+
+    @property
+    def stationary(self) -> bool:
+        first, *rest = self.system.phases
+        same_service = all(phase.departures == first.departures for phase in rest)
+        return self.fixed_set and self.iid_arrivals and same_service
+
+    @property
+    def empty_start(self) -> bool:
+        return not any(self.system.start)
+
+    @property
+    def independent_slots(self) -> bool:
+        trace = self.system.trace
+        return trace is None or trace.block == 1 or not self.warnings
+
+    @cached_property
+    def integer_valued(self) -> bool:
+        return all(
+            not phase.schedules.continuous
+            and phase.arrivals.whole(i, rate)
+            and all(d.is_Integer and phase.departures.whole(i, d) for d in phase.schedules.levels(i))
+            for phase in self.system.phases
+            for i, rate in enumerate(phase.arrivals.mean)
+        )
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What a trace shows against the paper's assumptions."""
+        if not (trace := self.system.trace):
+            return []
+        found = (evidence.dependence(trace, self.system), evidence.overload(self.system, self.weights))
+        return [warning for warning in found if warning]
+
+
+def _service_noise(phase: Phase, root: int) -> Expr:
+    """The largest sum of the departures' variances (root 1) or deviations (root 2).
+
+    On a hull whose noisiest point need not be a corner, each queue is taken at its own noisiest.
+    That can overstate the sum, and a class with larger Cd still holds the system.
+    """
+    law, schedules = phase.departures, phase.schedules
+
+    def noise(i: int, d: Expr) -> Expr:
+        variance = law.variance_at(i, d)
+        return variance if root == 1 else sqrt(variance)
+
+    if schedules.continuous and not (law.convex and root == 1):
+        return sum(noise(i, law.noisiest(most)) for i, most in enumerate(schedules.reach))
+    return schedules.largest(noise)

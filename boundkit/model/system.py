@@ -1,0 +1,179 @@
+"""A queueing system: phases of a scheduling set, an arrival law and a departure law."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+from sympy import Expr
+
+from boundkit import limits, parsing
+from boundkit.errors import InputError
+from boundkit.model.laws import Constant, Distribution, Law
+from boundkit.model.numbers import ONE, ZERO, Vector, compare, per_queue, vector
+from boundkit.model.sets import Schedules
+from boundkit.model.trace import Trace
+
+
+@dataclass(frozen=True)
+class Phase:
+    """`slots` slots in a row. A part left out is the system's own."""
+
+    slots: int
+    schedules: Any = None
+    arrivals: Any = None
+    departures: Any = None
+
+    @cached_property
+    def noiseless_service(self) -> bool:
+        """Whether departures are exactly the schedule."""
+        law, reach = self.departures, self.schedules.reach
+        if self.schedules.continuous:
+            return all(law.variance_at(i, law.noisiest(d)) == 0 for i, d in enumerate(reach))
+        levels = self.schedules.levels
+        return all(law.variance_at(i, d) == 0 for i in range(len(reach)) for d in levels(i))
+
+    @cached_property
+    def arrival_variances(self) -> Vector:
+        return tuple(self.arrivals.variance_at(i, x) for i, x in enumerate(self.arrivals.mean))
+
+
+@dataclass(frozen=True, init=False)
+class System:
+    """Parallel queues. Slot t brings A(t), shows Q(t), then serves D(t).
+
+    Phases follow each other from slot 1 and repeat. `start` is work that waits before slot 1,
+    so Q(1) = start + A(1).
+    """
+
+    phases: tuple[Phase, ...]
+    start: Vector
+    queues: tuple[str, ...]
+    name: str
+
+    def __init__(
+        self,
+        schedules: Schedules | None = None,
+        arrivals: Any = None,
+        departures: Any = None,
+        *,
+        phases: Sequence[Phase] = (),
+        start: Any = 0,
+        queues: Sequence[str] = (),
+        name: str = "system",
+    ) -> None:
+        limits.PHASES.enforce(len(phases), "phases")
+        complete = []
+        for number, phase in enumerate(phases or [Phase(1)], 1):
+            try:
+                complete.append(_completed(phase, schedules, arrivals, departures))
+            except InputError as error:
+                if not phases:
+                    raise
+                raise type(error)(f"phase {number}: {error}") from None
+        n = complete[0].schedules.n
+        if any(phase.schedules.n != n for phase in complete):
+            raise InputError("every phase needs the same number of queues")
+        laws = [phase.arrivals for phase in complete]
+        if any(isinstance(law, Trace) for law in laws) and any(law is not laws[0] for law in laws):
+            raise InputError("a trace must be the arrivals of every phase; give it once, on top")
+        names = tuple(map(str, queues)) or tuple(f"queue {i + 1}" for i in range(n))
+        if len(set(names)) != n or len(names) != n:
+            raise InputError(f"needs {n} different names, one for each queue", "queues")
+        backlog = per_queue(vector(start, "start"), n, "start")
+        vars(self).update(phases=tuple(complete), start=backlog, queues=names, name=str(name))
+
+    @property
+    def n(self) -> int:
+        return len(self.start)
+
+    @property
+    def trace(self) -> Trace | None:
+        law = self.phases[0].arrivals
+        return law if isinstance(law, Trace) else None
+
+    @property
+    def replayed_trace(self) -> Trace | None:
+        return self.trace if self.trace and self.trace.block is None else None
+
+    @cached_property
+    def ends(self) -> list[int]:
+        """The last slot of each phase in the first cycle."""
+        return list(accumulate(phase.slots for phase in self.phases))
+
+    def phase_index(self, t: int) -> int:
+        return bisect_right(self.ends, (t - 1) % self.ends[-1])
+
+    def phase_at(self, t: int) -> Phase:
+        return self.phases[self.phase_index(t)]
+
+    def slots_by_phase(self, T: int) -> list[int]:
+        """How many of the slots 1 to T fall in each phase."""
+        cycles, rest = divmod(T, self.ends[-1])
+        return [
+            cycles * phase.slots + min(max(rest - end + phase.slots, 0), phase.slots)
+            for phase, end in zip(self.phases, self.ends)
+        ]
+
+    def rate_at(self, t: int) -> Vector:
+        """E A(t)."""
+        if trace := self.replayed_trace:
+            return vector(trace.replayed(t), "counts")
+        return self.phase_at(t).arrivals.mean
+
+    @cached_property
+    def deterministic(self) -> bool:
+        return all(
+            phase.noiseless_service and (self.replayed_trace or not any(phase.arrival_variances))
+            for phase in self.phases
+        )
+
+
+def _completed(phase: Phase, schedules: Any, arrivals: Any, departures: Any) -> Phase:
+    slots = parsing.whole(phase.slots, "slots")
+    if slots > 10**15:
+        raise InputError("is past the limit of 1e15", "slots")
+    schedules = phase.schedules or schedules
+    if not isinstance(schedules, Schedules):
+        raise InputError("is missing, or is not a scheduling set", "schedules")
+    if not (arrivals := phase.arrivals or arrivals):
+        raise InputError("is missing; give a law and its mean", "arrivals")
+    departures = phase.departures or departures or Constant()
+    laws = []
+    for role, fit, law in (("arrivals", _arrivals, arrivals), ("departures", _service, departures)):
+        try:
+            law = law if isinstance(law, Law) else Distribution(of=law)
+            laws.append(fit(law.sized(schedules.n), schedules))
+        except InputError as error:
+            raise type(error)(f"{role}: {error}") from None
+    return Phase(slots, schedules, *laws)
+
+
+def _own_mean(law: Law) -> Sequence[Expr]:
+    """The mean of a law that is given in full, not by its moments."""
+    return getattr(law, "own_mean", ())
+
+
+def _arrivals(law: Law, schedules: Schedules) -> Law:
+    if own := _own_mean(law):
+        if law.mean is not None and any(map(compare, law.mean, own)):
+            raise InputError("differs from the mean of the law itself; leave it out", "mean")
+        law._set("mean", own)
+    if law.mean is None:
+        raise InputError("is missing; give one for each queue", "mean")
+    for i, mean in enumerate(law.mean):
+        law.accept(i, mean)
+    return law
+
+
+def _service(law: Law, schedules: Schedules) -> Law:
+    if law.mean is not None:
+        raise InputError("their mean is the schedule, so they take neither `mean` nor a trace")
+    if any(compare(mean, ONE) for mean in _own_mean(law)):
+        raise InputError("the values are factors on the schedule, so their mean must be 1")
+    for i, most in enumerate(schedules.reach):
+        for mean in (ZERO, most):
+            law.accept(i, mean)
+    return law

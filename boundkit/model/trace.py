@@ -1,0 +1,110 @@
+"""Arrivals that were recorded, not drawn."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sympy import Expr
+
+from boundkit import limits, parsing
+from boundkit.errors import InputError, choice
+from boundkit.model.laws import Law
+from boundkit.model.numbers import Floats, Vector, vector
+
+AFTER = ("stop", "repeat", "empty")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Trace(Law):
+    """`counts` has a row for each slot and a column for each queue.
+
+    It is replayed as it is, and `after` says what follows its end. With `block`, each path is
+    made of stretches of that many slots, which start anywhere and wrap around.
+    """
+
+    counts: Any
+    block: int | None = None
+    after: str = "stop"
+
+    def __post_init__(self) -> None:
+        try:
+            counts = np.ascontiguousarray(self.counts, dtype=float)
+        except (TypeError, ValueError):
+            counts = np.empty(0)
+        if counts.ndim != 2 or not counts.size:
+            raise InputError("needs a row of numbers for each slot, all of one length", "counts")
+        limits.TRACE_CELLS.enforce(counts.size, "counts")
+        if not (counts.min() >= 0 and counts.max() <= 1e60):
+            raise InputError("must be finite, and 0 or more", "counts")
+        self._set("counts", counts)
+        self._set("after", choice(self.after, AFTER, "after"))
+        if self.block is not None:
+            self._set("block", parsing.whole(self.block, "block"))
+            if self.block > len(counts):
+                raise InputError(f"is longer than the trace's {len(counts)} slots", "block")
+        sums = vector(counts.sum(axis=0), "counts")
+        self._set("mean", tuple(total / len(counts) for total in sums))
+
+    def __repr__(self) -> str:
+        digest = hashlib.sha256(self.counts.data).hexdigest()[:16]
+        return f"Trace({self.slots} slots, {digest}, block={self.block}, after={self.after!r})"
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    @property
+    def slots(self) -> int:
+        return len(self.counts)
+
+    def sized(self, n: int) -> Self:
+        if self.counts.shape[1] != n:
+            raise InputError(f"the trace has {self.counts.shape[1]} queues, but the set has {n}")
+        return self
+
+    @cached_property
+    def _moments(self) -> tuple[Vector, Vector]:
+        columns = [column - column.mean() for column in self.counts.T]
+        second, fourth = ([np.mean(column**k) for column in columns] for k in (2, 4))
+        return tuple(tuple(parsing.number(x, "counts") for x in m) for m in (second, fourth))  # type: ignore[return-value]
+
+    def variance_at(self, i: int, mean: Expr) -> Expr:
+        return self._moments[0][i]
+
+    def fourth_at(self, i: int, mean: Expr) -> Expr:
+        return self._moments[1][i]
+
+    def whole(self, i: int, mean: Expr) -> bool:
+        return bool(np.all(self.counts[:, i] % 1 == 0))
+
+    def draw(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        return self.counts[rng.integers(self.slots, size=len(mean))]
+
+    def rows(self, rng: np.random.Generator, t: int, previous: NDArray[Any]) -> NDArray[Any]:
+        """Each resampled path's row at slot t, given its row at slot t - 1."""
+        if self.block and (t - 1) % self.block == 0:
+            return rng.integers(self.slots, size=len(previous))
+        return (previous + 1) % self.slots
+
+    def replayed(self, t: int) -> Floats:
+        """The arrivals of slot t."""
+        return self.counts[(t - 1) % self.slots] * (t <= self.slots or self.after == "repeat")
+
+    def require(self, T: int) -> None:
+        if self.block is None and self.after == "stop" and self.slots < T:
+            raise InputError(
+                f"the trace ends at slot {self.slots}; stop there, resample it with `block`, "
+                'or set after = "repeat" or "empty"',
+                "T",
+            )
+
+    def autocorrelations(self, lag: int = 1) -> Floats:
+        centred = self.counts - self.counts.mean(axis=0)
+        products = np.einsum("ti,ti->i", centred[lag:], centred[:-lag])
+        squares = np.einsum("ti,ti->i", centred, centred)
+        return np.divide(products, squares, out=np.zeros_like(squares), where=squares > 0)
