@@ -5,24 +5,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from boundkit.engine.kernels import entry
-from boundkit.engine.kernels.samplers import AHEAD
+from boundkit.engine.kernels.samplers import GAMMA_ROWS, STREAM_ROWS
 from boundkit.engine.kernels.simd import LANES
-from boundkit.engine.kernels.tables import tabulate
+from boundkit.engine.kernels.tables import HULL, tabulate
 from boundkit.engine.plan import BLOCK, METRICS, Paths, Plan
 from boundkit.model.numbers import Floats, floats
 
 
 class State(NamedTuple):
-    """The first axis is the group of paths, and the last the lane. `scratch` serves all groups."""
+    """The last axis is the lane. The first four have one entry for each group of paths."""
 
-    words: Any
-    pool: Any
-    cursor: Any
+    streams: Any
     left: Any
-    seen: Any
-    position: Any
+    seen: Any  # all arrivals so far, then the place in a trace
     sums: Any
-    scratch: Any
+    rates: Any
+    arrived: Any
+    queues: Any
+    chosen: Any
+    served: Any
+    work: Any
 
 
 def _lanes(*shape: int) -> Floats:
@@ -38,21 +40,24 @@ class CompiledPaths(Paths):
         super().__init__(plan, first, count)
         groups, n, policies = -(-count // LANES), plan.system.n, len(plan.policies)
         self._tables = tabulate(plan)
-        self._kernel = entry.advance(bool(self._tables.sets[:, 2].any()))
+        mixes = any(policy.shortfall_power for policy in plan.policies)
+        self._kernel = entry.advance(mixes and HULL in self._tables.sets[:, 0])
         self._state = State(
-            words=_lanes(groups, 1 + policies, 4).view(np.uint64),
-            pool=_lanes(groups, 1 + policies, 2 * AHEAD),
-            cursor=np.zeros((groups, 1 + policies, 2), dtype=np.int64),
+            streams=_lanes(groups, 1 + policies, STREAM_ROWS),
             left=_lanes(groups, policies, n),
-            seen=_lanes(groups, n),
-            position=_lanes(groups, 1),
+            seen=_lanes(groups, n + 1),
             sums=_lanes(groups, policies, len(METRICS)),
-            scratch=_lanes(5, n),
+            rates=_lanes(n + GAMMA_ROWS * n),
+            arrived=_lanes(n),
+            queues=_lanes(n),
+            chosen=_lanes(n + GAMMA_ROWS * n),
+            served=_lanes(n),
+            work=_lanes(self._tables.work_rows),
         )
         self._state.left[:] = floats(plan.system.start)[:, None]
         for stream, seeds in enumerate(zip(*self.streams)):
             words = [np.random.PCG64(seed).random_raw((BLOCK // LANES, 4, LANES)) for seed in seeds]
-            self._state.words[:, stream] = np.concatenate(words)[:groups]
+            self._state.streams.view(np.uint64)[:, stream, :4] = np.concatenate(words)[:groups]
 
     def _run(self, phases: Any, record: bool) -> Floats:
         groups, policies, n, _ = self._state.left.shape

@@ -68,7 +68,7 @@ class Plan:
 class Stretch:
     """Some slots in full. Axes are slot, path and queue; the last three have a policy axis first."""
 
-    first_slot: int
+    phases: Any
     arrivals: Floats
     queues: Floats
     schedules: Floats
@@ -103,7 +103,7 @@ class Paths(ABC):
             phases = np.searchsorted(system.ends, slots % system.ends[-1], side="right")
             parts = self._run(phases, record)[:, :, : self.count]
             self.t += len(slots)
-            yield Stretch(int(slots[0]) + 1, parts[0], parts[1::3], parts[2::3], parts[3::3])
+            yield Stretch(phases, parts[0], parts[1::3], parts[2::3], parts[3::3])
 
     def metrics(self) -> Floats:
         """Axes: policy, METRICS, path."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from boundkit import limits
-from boundkit.engine.plan import BLOCK, Plan, Stretch
+from boundkit.engine.plan import BLOCK, Plan
 from boundkit.engine.runner import Runner, Work
 from boundkit.model.numbers import Floats
 
@@ -102,8 +102,8 @@ def estimate(
     return Estimates(paths, mean, np.sqrt(deviations / (paths - 1) / paths))
 
 
-def one_path(plan: Plan, path: int, T: int) -> Stretch:
-    """One path of any run of this plan, slot by slot. The path axis is dropped."""
+def one_path(plan: Plan, path: int, T: int) -> list[Floats]:
+    """Arrivals, queues, schedules and departures of one path of any run of this plan."""
     require(plan, T)
     limits.RECORDED.enforce(T * plan.system.n * (1 + 3 * len(plan.policies)), "T")
     lane = path % BLOCK
@@ -111,4 +111,4 @@ def one_path(plan: Plan, path: int, T: int) -> Stretch:
         [part[..., lane, :].copy() for part in (s.arrivals, s.queues, s.schedules, s.departures)]
         for s in plan.start(path - lane, lane + 1).advance(T, record=True)
     ]
-    return Stretch(1, *(np.concatenate(part, axis=-2) for part in zip(*parts)))
+    return [np.concatenate(part, axis=-2) for part in zip(*parts)]

@@ -28,7 +28,7 @@ def random_set(n: int, set_seed: int) -> Finite:
 
 
 @lru_cache(maxsize=32)
-def _triangulation(schedules: Finite) -> Floats:
+def triangulation(schedules: Finite) -> Floats:
     """The simplices of the capacity region's boundary, less those in a coordinate plane."""
     from scipy.spatial import ConvexHull
 
@@ -42,7 +42,7 @@ def _triangulation(schedules: Finite) -> Floats:
 def kept_simplices(schedules: Finite) -> Floats:
     """The boundary's simplices in which at most one vertex has a zero coordinate."""
     if schedules.n <= FULL_HULL:
-        simplices = _triangulation(schedules)
+        simplices = triangulation(schedules)
         return simplices[(simplices == 0).any(axis=2).sum(axis=1) <= 1]
     from scipy.spatial import ConvexHull
 
@@ -65,7 +65,7 @@ def kept_simplices(schedules: Finite) -> Floats:
 
 @lru_cache(maxsize=32)
 def _area_shares(schedules: Finite) -> Floats:
-    simplices = _triangulation(schedules)
+    simplices = triangulation(schedules)
     edges = simplices[:, 1:] - simplices[:, :1]
     areas = np.sqrt(np.rint(np.linalg.det(edges @ edges.transpose(0, 2, 1))).clip(0))
     return areas / areas.sum()
@@ -79,7 +79,7 @@ def rate(schedules: Finite, sampler: str, scenario: int, seed: int = 0) -> Vecto
         simplices = kept_simplices(schedules)
         vertices, weights = simplices[rng.integers(len(simplices))], rng.random(n)
     elif n <= FULL_HULL:
-        simplices = _triangulation(schedules)
+        simplices = triangulation(schedules)
         vertices = simplices[rng.choice(len(simplices), p=_area_shares(schedules))]
         weights = rng.exponential(size=n)
     else:

@@ -188,6 +188,9 @@ class Algebraic:
     def __eq__(self, other: Any) -> bool:
         return bool(self.polynomial == self._lift(other))
 
+    def __repr__(self) -> str:
+        return str(self.polynomial)
+
     def __hash__(self) -> int:
         coefficients = self.polynomial.coeffs()
         return hash(tuple(coefficients)) if len(coefficients) > 1 else hash(self.polynomial[0])

@@ -120,7 +120,7 @@ class Profile:
     @property
     def independent_slots(self) -> bool:
         trace = self.system.trace
-        return trace is None or trace.block == 1 or not self.warnings
+        return trace is None or trace.block == 1
 
     @cached_property
     def integer_valued(self) -> bool:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from sympy import Basic, Expr, Integer, Symbol
+from sympy import Basic, Expr, Integer, S, Symbol
 
 from boundkit.theory import symbols as s
 
@@ -115,6 +115,13 @@ class Result:
     def expression(self) -> Expr:
         """The bound with every constant written out."""
         return self.expand(self.bound)
+
+    @property
+    def symbol_names(self) -> set[str]:
+        """Every symbol that the record mentions."""
+        formulas = [each.formula for each in self.constants + self.companions if each.formula is not None]
+        conditions = [each.condition for each in self.hypotheses] + [S(e.bears) for e in self.errata]
+        return {x.name for part in (self.bound, *formulas, *conditions) for x in part.free_symbols}
 
     def expand(self, expression: Expr) -> Expr:
         for constant in reversed(self.constants):

@@ -1,6 +1,6 @@
 """A result's formulas at given values: exact where they can be, and never 0/0 by accident."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -102,11 +102,11 @@ class Values:
             return None
         return value if value.is_Integer else value.evalf(self.digits, maxn=2000)
 
-    def failing(self, **more: Any) -> list[Hypothesis]:
+    def failing(self, among: Sequence[Hypothesis] | None = None, **more: Any) -> list[Hypothesis]:
         """The hypotheses that are false, or meaningless, at these values."""
         return [
             hypothesis
-            for hypothesis in self.result.hypotheses
+            for hypothesis in (self.result.hypotheses if among is None else among)
             if self.rounded(hypothesis.condition, **more) in (sympy.false, sympy.nan)
         ]
 

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba import carray
 
 from boundkit.engine.kernels import hull
-from boundkit.engine.kernels.simd import every, fused, larger, load, store
-from boundkit.engine.kernels.slots import choose, draw, read_trace
-from boundkit.engine.kernels.tables import EP, LYAPOPT, MAXWEIGHT, TRACE
+from boundkit.engine.kernels.samplers import STREAM_ROWS
+from boundkit.engine.kernels.simd import LANES, address, every, larger, load, skip, store
+from boundkit.engine.kernels.slots import arrive, choose, copy, costs, draw, prepare, read_trace
+from boundkit.engine.kernels.tables import EP, HULL, LYAPOPT, MAXWEIGHT, SINGLE, TRACE
 from boundkit.engine.policies import TIE
 
 # numba's cache watches only the file of the function that it stores. The functions below close
@@ -53,58 +55,57 @@ def _advance(with_hulls: bool) -> Any:
     def advance(tables: Any, state: Any, phases: Any, past: int, record: Any) -> None:
         """Run the slots after `past`, one for each of `phases`. `record` may be empty."""
         assert digest
-        n = tables.rates.shape[1]
-        arrived, queues, chosen = state.scratch[0], state.scratch[1], state.scratch[2]
-        served, means = state.scratch[3], state.scratch[4]
+        n, numbers, work = tables.rates.shape[1], address(tables.numbers), address(state.work)
+        arrived, queues = address(state.arrived), address(state.queues)
+        rates, chosen, served = address(state.rates), address(state.chosen), address(state.served)
+        prepared = -1
         for g in range(len(state.left)):
-            seen = state.seen[g]
+            seen, streams = address(state.seen[g]), address(state.streams[g])
+            lefts, all_sums = address(state.left[g]), address(state.sums[g])
             for step in range(len(phases)):
                 t, phase = past + step + 1, phases[step]
-                stream = (state.words[g, 0], state.pool[g, 0], state.cursor[g, 0])
-                law, given = tables.laws[phase, 0], tables.parameters[phase, 0]
+                law = address(tables.laws[phase, 0])
                 if law[0] == TRACE:
-                    read_trace(stream, tables, t, state.position[g], arrived)
+                    read_trace(n, law, address(tables.trace), t, skip(seen, n * LANES), streams, arrived)
                 else:
-                    for i in range(n):
-                        store(means, i, every(tables.rates[phase, i]))
-                    draw(stream, law, given, tables.outcomes, means, arrived)
+                    if phase != prepared:
+                        for i in range(n):
+                            store(rates, i, every(tables.rates[phase, i]))
+                        prepare(n, law, skip(numbers, law[3]), rates)
+                        prepared = phase
+                    draw(n, law, skip(numbers, law[3]), rates, streams, arrived)
                 for i in range(n):
                     store(seen, i, load(seen, i) + load(arrived, i))
-                    if len(record):
-                        store(record[step, g, 0], i, load(arrived, i))
-                rows = tables.rows[tables.sets[phase, 0] : tables.sets[phase, 1]]
-                law, given = tables.laws[phase, 1], tables.parameters[phase, 1]
+                if len(record):
+                    copy(n, arrived, address(record[step, g, 0]))
+                law, kind = address(tables.laws[phase, 1]), address(tables.sets[phase])
+                layout, levels, rows = address(tables.layouts[kind[1] :]), skip(numbers, kind[2]), skip(numbers, kind[3])
                 for p in range(len(tables.policies)):
-                    policy, left, sums = tables.policies[p], state.left[g, p], state.sums[g, p]
-                    total = before = squares = every(0.0)
-                    for i in range(n):
-                        queue = load(left, i) + load(arrived, i)
-                        store(queues, i, queue)
-                        total, before = total + queue, before + load(left, i)
-                        squares = fused(queue, queue, squares)
-                    store(sums, 0, total)
-                    store(sums, 1, before)
-                    store(sums, 2, squares)
-                    store(sums, 3, load(sums, 3) + total)
-                    watched = queues
-                    if policy == EP:
-                        watched = means
-                        for i in range(n):
-                            store(means, i, load(seen, i) / t)
-                    listed = True
+                    policy, left = tables.policies[p], skip(lefts, p * n * LANES)
+                    arrive(n, left, arrived, queues, skip(all_sums, 4 * p * LANES))
+                    watched = served if policy == EP else queues
+                    for i in range(n * (policy == EP)):
+                        store(watched, i, load(seen, i) / t)
+                    decided = kind[0] == SINGLE
+                    for i in range(n * decided):
+                        store(chosen, i, every(rows[i]))
                     if with_hulls:  # noqa: SIM102 (numba drops the branch only in this form)
-                        if tables.sets[phase, 2] and policy != MAXWEIGHT:
-                            hull.decide(rows, watched, policy == LYAPOPT, tables.by_total, chosen)
-                            listed = False
-                    if listed:
-                        choose(policy, rows, tables.slack[phase, p], watched, chosen)
-                    stream = (state.words[g, p + 1], state.pool[g, p + 1], state.cursor[g, p + 1])
-                    draw(stream, law, given, tables.outcomes, chosen, served)
+                        if kind[0] == HULL and policy != MAXWEIGHT:
+                            points, columns = carray(rows, (layout[0], n)), carray(watched, (n, LANES))
+                            out = carray(chosen, (n, LANES))
+                            hull.decide(points, columns, policy == LYAPOPT, tables.by_total, out)
+                            decided = True
+                    if not decided:
+                        costs(n, policy, layout, levels, watched, work)
+                        choose(n, layout[0], rows, tables.slack[phase, p], work, chosen)
+                    stream = skip(streams, (p + 1) * STREAM_ROWS * LANES)
+                    prepare(n, law, skip(numbers, law[3]), chosen)
+                    draw(n, law, skip(numbers, law[3]), chosen, stream, served)
                     for i in range(n):
                         store(left, i, larger(load(queues, i) - load(served, i), 0.0))
                     if len(record):
-                        for part in range(1, 4):
-                            for i in range(n):
-                                store(record[step, g, 3 * p + part], i, load(state.scratch[part], i))
+                        copy(n, queues, address(record[step, g, 3 * p + 1]))
+                        copy(n, chosen, address(record[step, g, 3 * p + 2]))
+                        copy(n, served, address(record[step, g, 3 * p + 3]))
 
     return _cached(advance, allocates=with_hulls)

@@ -1,7 +1,7 @@
 """Exact samplers, one path in each lane.
 
-A stream is (words, pool, cursor): each lane's SFC64 state, numbers drawn ahead, and how many of
-them are left. When some lane rejects a draw, all lanes draw again and the others ignore theirs.
+A stream is rows of memory: each lane's SFC64 state, numbers drawn ahead, and how many of them
+are left. When some lane rejects a draw, all lanes draw again and the others ignore theirs.
 That wastes independent numbers and changes no law.
 """
 
@@ -10,6 +10,7 @@ from typing import Any
 
 from boundkit.engine.kernels.elementary import ONE_BITS, cosine_and_sine, exp, log, log_factorial
 from boundkit.engine.kernels.simd import (
+    LANES,
     as_reals,
     as_words,
     called,
@@ -30,61 +31,63 @@ from boundkit.engine.kernels.simd import (
 )
 
 AHEAD = 16
+UNIFORMS, NORMALS, COUNTS, STREAM_ROWS = 4, 4 + AHEAD, 4 + 2 * AHEAD, 5 + 2 * AHEAD
+GAMMA_ROWS = 4
 
 
 @called
-def sfc64(words: Any, out: Any, first: int) -> None:
-    """The next AHEAD outputs of each lane's generator, as bits in rows of `out`."""
-    a, b, c, counter = load(words, 0), load(words, 1), load(words, 2), load(words, 3)
+def sfc64(stream: Any, first: int) -> None:
+    """Put the bits of each lane's next AHEAD outputs in the rows from `first` on."""
+    a, b = as_words(load(stream, 0)), as_words(load(stream, 1))
+    c, counter = as_words(load(stream, 2)), as_words(load(stream, 3))
     for row in range(first, first + AHEAD):
         output = a + b + counter
         a, b, c, counter = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + output, counter + 1
-        store(out, row, as_reals(output))
-    store(words, 0, a)
-    store(words, 1, b)
-    store(words, 2, c)
-    store(words, 3, counter)
+        store(stream, row, as_reals(output))
+    store(stream, 0, as_reals(a))
+    store(stream, 1, as_reals(b))
+    store(stream, 2, as_reals(c))
+    store(stream, 3, as_reals(counter))
 
 
 @inlined
 def _unit(bits: Any) -> Any:
     """The top 52 bits as the middle of a cell of (0, 1)."""
-    return as_reals((bits >> 12) | ONE_BITS) - (1 - 2.0**-53)
+    return as_reals((as_words(bits) >> 12) | ONE_BITS) - (1 - 2.0**-53)
+
+
+@called
+def _box_muller(stream: Any) -> None:
+    sfc64(stream, NORMALS)
+    for row in range(NORMALS, NORMALS + AHEAD, 2):
+        store(stream, row, sqrt(-2.0 * log(_unit(load(stream, row)))))
+    for row in range(NORMALS, NORMALS + AHEAD, 2):
+        x, y = cosine_and_sine(fused(_unit(load(stream, row + 1)), math.pi / 2, -math.pi / 4))
+        # Two spare bits turn that quarter of the circle into any of the four.
+        bits = as_words(load(stream, row + 1))
+        radius, swap = as_reals(as_words(load(stream, row)) ^ (bits << 63)), (bits << 62) < 0
+        store(stream, row, radius * where(swap, x, y))
+        store(stream, row + 1, radius * where(swap, y, x))
 
 
 @inlined
 def uniform(stream: Any) -> Any:
-    words, pool, cursor = stream
-    if cursor[0] == 0:
-        sfc64(words, pool, 0)
-        cursor[0] = AHEAD
-    cursor[0] -= 1
-    return _unit(as_words(load(pool, cursor[0])))
-
-
-@called
-def _box_muller(words: Any, pool: Any) -> None:
-    sfc64(words, pool, AHEAD)
-    for row in range(AHEAD, 2 * AHEAD, 2):
-        store(pool, row, sqrt(-2.0 * log(_unit(as_words(load(pool, row))))))
-    for row in range(AHEAD, 2 * AHEAD, 2):
-        bits = as_words(load(pool, row + 1))
-        x, y = cosine_and_sine(fused(_unit(bits), math.pi / 2, -math.pi / 4))
-        # Two spare bits turn that quarter of the circle into any of the four.
-        radius = as_reals(as_words(load(pool, row)) ^ (bits << 63))
-        swap = (bits << 62) < 0
-        store(pool, row, radius * where(swap, x, y))
-        store(pool, row + 1, radius * where(swap, y, x))
+    left = int(stream[COUNTS * LANES])
+    if left == 0:
+        sfc64(stream, UNIFORMS)
+        left = AHEAD
+    stream[COUNTS * LANES] = left - 1
+    return _unit(load(stream, UNIFORMS + left - 1))
 
 
 @inlined
 def normal(stream: Any) -> Any:
-    words, pool, cursor = stream
-    if cursor[1] == 0:
-        _box_muller(words, pool)
-        cursor[1] = AHEAD
-    cursor[1] -= 1
-    return load(pool, AHEAD + cursor[1])
+    left = int(stream[COUNTS * LANES + 1])
+    if left == 0:
+        _box_muller(stream)
+        left = AHEAD
+    stream[COUNTS * LANES + 1] = left - 1
+    return load(stream, NORMALS + left - 1)
 
 
 @inlined
@@ -94,41 +97,46 @@ def _squeezed(z: Any, u: Any, d: Any) -> Any:
     return (1 - u) * smaller(1 + z, 1.0) > 0.75 * d * square * square
 
 
-@called
-def _gamma_slowly(stream: Any, z: Any, u: Any, d: Any, c: Any) -> Any:
-    kept, done = z, d < 0
-    while True:
-        z = (1 + z) - 1
-        rest = log(larger(1 + z, 1e-300)) - z * fused(z, fused(z, 1 / 3, -0.5), 1.0)
-        accepted = (z > -1) & (_squeezed(z, u, d) | (log(u) < 3 * d * rest))
-        kept, done = where(done, kept, z), done | accepted
-        if in_all(done):
-            return kept
-        z, u = c * normal(stream), uniform(stream)
-
-
-@called
-def _shrinking(stream: Any, shape: Any) -> Any:
-    return where(shape < 1, exp(log(uniform(stream)) / shape), 1.0)
-
-
 @inlined
-def gamma(stream: Any, mean: Any, variance: float) -> Any:
-    """Marsaglia and Tsang's method. A shape below 1 is raised by 1, then shrunk by U^(1/shape)."""
-    if variance == 0:
-        return mean
+def prepare_gamma(mean: Any, variance: float, constants: Any) -> None:
+    """Marsaglia and Tsang's d and c, the scale times d, and the shape."""
     rate = where(mean > 0, mean, 4 * math.sqrt(variance))
     shape = rate * rate * (1 / variance)
     d = shape + where(shape < 1, 2 / 3, -1 / 3)
     root = 3 * sqrt(d)
     inverse = 1 / (root * rate)  # one division gives both 1/root and 1/rate
-    c, scale = inverse * rate, inverse * root * variance
-    z, u = c * normal(stream), uniform(stream)
-    if not in_all(_squeezed(z, u, d)):
-        z = _gamma_slowly(stream, z, u, d, c)
+    store(constants, 0, d)
+    store(constants, 1, inverse * rate)
+    store(constants, 2, where(mean > 0, inverse * root * d * variance, 0.0))
+    store(constants, 3, shape)
+
+
+@called
+def _gamma_in_full(stream: Any, constants: Any, z: Any, u: Any) -> Any:
+    """A shape below 1 was raised by 1, and its draw is shrunk by U^(1/shape)."""
+    d, c, shape = load(constants, 0), load(constants, 1), load(constants, 3)
+    kept, done = z, _squeezed(z, u, d)
+    while not in_all(done):
+        z = (1 + z) - 1
+        rest = log(larger(1 + z, 1e-300)) - z * fused(z, fused(z, 1 / 3, -0.5), 1.0)
+        done |= (z > -1) & (log(u) < 3 * d * rest)
+        if not in_all(done):
+            u, z = uniform(stream), c * normal(stream)
+            kept = where(done, kept, z)
+            done |= _squeezed(z, u, d)
+    drawn = load(constants, 2) * (1 + kept) * (1 + kept) * (1 + kept)
     if in_any(shape < 1):
-        scale *= _shrinking(stream, shape)
-    return where(mean > 0, d * scale * (1 + z) * (1 + z) * (1 + z), 0.0)
+        drawn *= where(shape < 1, exp(log(uniform(stream)) / shape), 1.0)
+    return drawn
+
+
+@inlined
+def gamma(stream: Any, constants: Any) -> Any:
+    z = normal(stream)
+    u, z = uniform(stream), z * load(constants, 1)
+    if in_all(_squeezed(z, u, load(constants, 0)) & (load(constants, 3) >= 1)):
+        return load(constants, 2) * (1 + z) * (1 + z) * (1 + z)
+    return _gamma_in_full(stream, constants, z, u)
 
 
 @called
@@ -161,9 +169,9 @@ def poisson(stream: Any, mean: Any) -> Any:
 
 
 @called
-def discrete(u: Any, values: Any, cumulative: Any) -> Any:
+def discrete(u: Any, values: Any, cumulative: Any, span: int) -> Any:
     """The first value whose cumulative probability is above u, by bisection."""
-    position, span = every(0.0), len(values)
+    position = every(0.0)
     while span > 1:
         half = span // 2
         position += where(gather(cumulative, position + (half - 1)) <= u, half, 0.0)

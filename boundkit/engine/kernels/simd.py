@@ -58,7 +58,8 @@ def _operator(name: str, emit: dict[Lanes, Callable[..., Any]], result: Lanes | 
         pairs = zip(values, signature.args)
         return emit[kind](builder, *(_widened(context, builder, *pair, kind) for pair in pairs))
 
-    for function in filter(None, (getattr(operator, each, None) for each in (name, f"i{name}"))):
+    in_place = getattr(operator, f"i{name.rstrip('_')}", None)
+    for function in filter(None, (getattr(operator, name), in_place)):
         type_callable(function)(lambda context: typer)
         for pair in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
             lower_builtin(function, *pair)(lower)
@@ -124,46 +125,61 @@ in_all = _function(types.boolean, _mask_is("==", -1), MASK)
 in_any = _function(types.boolean, _mask_is("!=", 0), MASK)
 
 
-def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array, index = signature.args[:2]
-    data = context.make_array(array)(context, builder, values[0]).data
-    rows = builder.bitcast(data, context.get_value_type(Lanes(array.dtype)).as_pointer())
-    return builder.gep(rows, [context.cast(builder, values[1], index, types.intp)])
-
-
 @intrinsic
-def load(typing: Any, array: Any, row: Any) -> Any:
-    """One row of a contiguous array whose last axis is the lanes."""
+def address(typing: Any, array: Any) -> Any:
+    """A contiguous array as a bare pointer: one argument in a call, where an array is seven."""
 
-    def lower(context: Any, builder: Any, *call: Any) -> Any:
-        return builder.load(_row(context, builder, *call), align=8)
-
-    return Lanes(array.dtype)(array, row), lower
-
-
-@intrinsic
-def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _row(context, builder, signature, values), align=8)
+        return context.make_array(array)(context, builder, values[0]).data
+
+    return types.CPointer(array.dtype)(array), lower
+
+
+@intrinsic
+def skip(typing: Any, pointer: Any, count: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.gep(values[0], [values[1]])
+
+    return pointer(pointer, types.intp), lower
+
+
+def _row(context: Any, builder: Any, values: Any) -> Any:
+    rows = builder.bitcast(values[0], context.get_value_type(REALS).as_pointer())
+    return builder.gep(rows, [values[1]])
+
+
+@intrinsic
+def load(typing: Any, pointer: Any, row: Any) -> Any:
+    """One row of LANES numbers."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_row(context, builder, values), align=8)
+
+    return REALS(pointer, types.intp), lower
+
+
+@intrinsic
+def store(typing: Any, pointer: Any, row: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _row(context, builder, values), align=8)
         return context.get_dummy_value()
 
-    return types.none(array, row, value), lower
+    return types.none(pointer, types.intp, REALS), lower
 
 
 @intrinsic
-def gather(typing: Any, array: Any, positions: Any) -> Any:
-    """The entries of a contiguous array at each lane's position."""
+def gather(typing: Any, pointer: Any, positions: Any) -> Any:
+    """The numbers at each lane's position."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
         whole = builder.fptosi(values[1], ir.VectorType(_INDEX, LANES))
         found = values[1]
         for lane in map(_INDEX, range(LANES)):
-            entry = builder.load(builder.gep(data, [builder.extract_element(whole, lane)]))
+            entry = builder.load(builder.gep(values[0], [builder.extract_element(whole, lane)]))
             found = builder.insert_element(found, entry, lane)
         return found
 
-    return REALS(array, positions), lower
+    return REALS(pointer, positions), lower
 
 
 @inlined

@@ -6,6 +6,7 @@ import numpy as np
 
 from boundkit.engine.kernels import samplers
 from boundkit.engine.kernels.simd import (
+    LANES,
     called,
     every,
     floor,
@@ -15,6 +16,7 @@ from boundkit.engine.kernels.simd import (
     larger,
     load,
     magnitude,
+    skip,
     smaller,
     store,
     where,
@@ -33,15 +35,26 @@ from boundkit.engine.policies import TIE
 
 
 @called
-def draw(stream: Any, law: Any, parameters: Any, outcomes: Any, means: Any, out: Any) -> None:
-    """Each queue's draw around its row of `means`."""
-    kind, shared, first, count = law[0], law[1], law[2], law[3]
-    if kind == GAMMA:
-        for i in range(len(parameters)):
-            store(out, i, samplers.gamma(stream, load(means, i), parameters[i]))
-        return
+def prepare(n: int, law: Any, parameters: Any, means: Any) -> None:
+    """Work out what `draw` needs for these means, in the rows after them."""
+    for i in range(n * (law[0] == GAMMA)):
+        if parameters[i] > 0:
+            constants = skip(means, (n + samplers.GAMMA_ROWS * i) * LANES)
+            samplers.prepare_gamma(load(means, i), parameters[i], constants)
+
+
+@called
+def _draw_gamma(n: int, variances: Any, means: Any, stream: Any, out: Any) -> None:
+    for i in range(n):
+        constants = skip(means, (n + samplers.GAMMA_ROWS * i) * LANES)
+        store(out, i, samplers.gamma(stream, constants) if variances[i] > 0 else load(means, i))
+
+
+@called
+def _draw_other(n: int, law: Any, parameters: Any, means: Any, stream: Any, out: Any) -> None:
+    kind, shared, outcomes = law[0], law[1], law[2]
     u = every(0.0)
-    for i in range(len(parameters)):
+    for i in range(n):
         mean = drawn = load(means, i)
         if kind == POISSON:
             drawn = samplers.poisson(stream, mean)
@@ -49,9 +62,9 @@ def draw(stream: Any, law: Any, parameters: Any, outcomes: Any, means: Any, out:
             if i == 0 or not shared:
                 u = samplers.uniform(stream)
             if kind == DISCRETE:
-                values = outcomes[0, i, first : first + count]
-                cumulative = outcomes[1, i, first : first + count]
-                drawn = samplers.discrete(u, values, cumulative) * (mean / parameters[i])
+                values = skip(parameters, n + 2 * i * outcomes)
+                drawn = samplers.discrete(u, values, skip(values, outcomes), outcomes)
+                drawn *= mean / parameters[i]
             else:
                 if kind == BERNOULLI:
                     on = every(1.0)
@@ -63,45 +76,89 @@ def draw(stream: Any, law: Any, parameters: Any, outcomes: Any, means: Any, out:
         store(out, i, drawn)
 
 
+@inlined
+def draw(n: int, law: Any, parameters: Any, means: Any, stream: Any, out: Any) -> None:
+    """Each queue's draw around its row of `means`."""
+    if law[0] == GAMMA:
+        _draw_gamma(n, parameters, means, stream, out)
+    else:
+        _draw_other(n, law, parameters, means, stream, out)
+
+
 @called
-def read_trace(stream: Any, tables: Any, t: int, position: Any, out: Any) -> None:
-    slots, n = tables.trace.shape
-    if tables.block == 0:
+def read_trace(n: int, law: Any, counts: Any, t: int, position: Any, stream: Any, out: Any) -> None:
+    endless, slots, block = law[1], law[2], law[3]
+    if block == 0:
         row = every((t - 1) % slots)
-    elif (t - 1) % tables.block == 0:
+    elif (t - 1) % block == 0:
         row = floor(samplers.uniform(stream) * slots)
     else:
         row = load(position, 0) + 1
         row = where(row < slots, row, 0.0)
     store(position, 0, row)
     for i in range(n):
-        store(out, i, gather(tables.trace, row * n + i) if t <= slots or tables.endless else every(0))
-
-
-@inlined
-def _cost(policy: int, watched: Any, rows: Any, j: int) -> Any:
-    cost = every(0.0)
-    if policy == LYAPOPT:
-        for i in range(rows.shape[1]):
-            short = larger(load(watched, i) - rows[j, i], 0.0)
-            cost = fused(short, short, cost)
-    elif policy == MAXWEIGHT:
-        for i in range(rows.shape[1]):
-            cost = fused(load(watched, i), -rows[j, i], cost)
-    else:
-        for i in range(rows.shape[1]):
-            cost += larger(load(watched, i) - rows[j, i], 0.0)
-    return cost
+        store(out, i, gather(counts, row * n + i) if t <= slots or endless else every(0.0))
 
 
 @called
-def choose(policy: int, rows: Any, slack: float, watched: Any, chosen: Any) -> None:
-    """The first row whose cost ties with the least. Going backwards, one pass finds it."""
-    m, n = rows.shape
-    least, choice = every(np.inf), every(0.0)
-    for j in range(m - 1 if m > 1 else -1, -1, -1):
-        cost = _cost(policy, watched, rows, j)
-        least = smaller(cost, least)
-        choice = where(cost <= fused(magnitude(least), TIE, least) + slack, j * n, choice)
+def costs(n: int, policy: int, layout: Any, levels: Any, watched: Any, work: Any) -> None:
+    """Each schedule's cost. Queues have few distinct rates, so each term is worked out once.
+
+    `layout` holds the number of schedules, where each queue's levels start, and then each
+    schedule as places in `work`. The costs go first in `work`, then their least, then the terms.
+    """
+    m = layout[0]
+    terms = skip(work, (m + 1) * LANES)
     for i in range(n):
-        store(chosen, i, gather(rows, choice + i) if m > 1 else every(rows[0, i]))
+        x = load(watched, i)
+        for k in range(layout[1 + i], layout[2 + i]):
+            short = larger(x - levels[k], 0.0)
+            if policy == MAXWEIGHT:
+                store(terms, k, x * -levels[k])
+            else:
+                store(terms, k, short * short if policy == LYAPOPT else short)
+    places, least = skip(layout, n + 2), every(np.inf)
+    for j in range(0, m, 2):  # m is even; two sums at once hide the latency of addition
+        first, second = load(skip(terms, places[0]), 0), load(skip(terms, places[n]), 0)
+        for i in range(1, n):
+            first += load(skip(terms, places[i]), 0)
+            second += load(skip(terms, places[n + i]), 0)
+        places = skip(places, 2 * n)
+        store(work, j, first)
+        store(work, j + 1, second)
+        least = smaller(smaller(first, second), least)
+    store(work, m, least)
+
+
+@called
+def choose(n: int, m: int, rows: Any, slack: float, work: Any, chosen: Any) -> None:
+    """The first schedule whose cost ties with the least."""
+    least, choice = load(work, m), every(0.0)
+    tied = fused(magnitude(least), TIE, least) + slack
+    for j in range(m - 1, -1, -1):
+        choice = where(load(work, j) <= tied, j * n, choice)
+    store(work, 0, choice)
+    for lane in range(LANES):
+        row = skip(rows, int(work[lane]))
+        for i in range(n):
+            chosen[i * LANES + lane] = row[i]
+
+
+@inlined
+def arrive(n: int, left: Any, arrived: Any, queues: Any, sums: Any) -> None:
+    """Q(t), from what slot t - 1 left, and its metrics."""
+    total = before = squares = every(0.0)
+    for i in range(n):
+        queue = load(left, i) + load(arrived, i)
+        store(queues, i, queue)
+        total, before, squares = total + queue, before + load(left, i), fused(queue, queue, squares)
+    store(sums, 0, total)
+    store(sums, 1, before)
+    store(sums, 2, squares)
+    store(sums, 3, load(sums, 3) + total)
+
+
+@called
+def copy(n: int, rows: Any, out: Any) -> None:
+    for i in range(n):
+        store(out, i, load(rows, i))

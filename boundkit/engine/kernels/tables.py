@@ -1,18 +1,21 @@
 """A plan as plain arrays, which is all that a kernel can read."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from boundkit.engine import policies
+from boundkit.engine.kernels.simd import LANES
 from boundkit.engine.plan import Plan
 from boundkit.model import laws
-from boundkit.model.numbers import floats
-from boundkit.model.sets import Box, Finite, Hull
+from boundkit.model.numbers import Floats, floats
+from boundkit.model.sets import Box, Finite, Hull, Schedules
 from boundkit.model.trace import Trace
 
 CONSTANT, ON_OFF_FACTOR, ON_OFF_VARIANCE, GAMMA, POISSON, BERNOULLI, DISCRETE, TRACE = range(8)
 LYAPOPT, MAXWEIGHT, EP = range(3)
+SINGLE, FINITE, HULL = range(3)
 
 _LAWS = {
     laws.Constant: CONSTANT,
@@ -27,20 +30,19 @@ _POLICIES = [policies.LYAPOPT, policies.MAXWEIGHT, policies.EP]
 
 
 class Tables(NamedTuple):
-    """The first axis is the phase, where there is one. Side 0 is arrivals, side 1 departures."""
-
     policies: Any
     by_total: bool
-    rates: Any
-    laws: Any  # [phase, side] = kind, shared, first outcome, number of outcomes
-    parameters: Any  # [phase, side, queue]
-    outcomes: Any  # [values or cumulative probabilities, queue, outcome]
-    sets: Any  # [phase] = first row, end row, whether a hull
-    rows: Any
+    rates: Any  # [phase, queue]
+    # [phase, arrivals or departures]: kind, whether shared, outcomes, place in `numbers`.
+    # For a trace: kind, whether endless, slots, block.
+    laws: Any
+    # [phase]: kind, place in `layouts`, and the places of its levels and its rows in `numbers`.
+    sets: Any
     slack: Any  # [phase, policy]
+    numbers: Any
+    layouts: Any
     trace: Any
-    block: int
-    endless: bool
+    work_rows: int
 
 
 def supports(plan: Plan) -> bool:
@@ -51,36 +53,60 @@ def supports(plan: Plan) -> bool:
     )
 
 
+class _Shelf(list[Any]):
+    """Arrays that will be joined end to end."""
+
+    size = 0
+
+    def place(self, array: Any) -> int:
+        self.append(np.ravel(array))
+        self.size += len(self[-1])
+        return self.size - len(self[-1])
+
+
+def _law(law: Any, numbers: _Shelf) -> list[int]:
+    kind, outcomes = _LAWS[type(law)], 0
+    if kind == TRACE:
+        return [kind, bool(law.block) or law.after == "repeat", law.slots, law.block or 0]
+    parameters = floats(getattr(law, "variance", None) or ())
+    if kind == ON_OFF_VARIANCE and law.K:
+        kind, parameters = ON_OFF_FACTOR, floats(law.K)
+    if kind == DISCRETE:
+        values, cumulative, own_mean = law.table
+        parameters, outcomes = np.append(own_mean, np.hstack([values, cumulative])), values.shape[1]
+    return [kind, getattr(law, "shared", False), outcomes, numbers.place(parameters)]
+
+
+@lru_cache(maxsize=64)
+def _layout(schedules: Schedules, ties: str) -> tuple[int, Any, Floats, Floats]:
+    """The set's kind, layout, levels and rows, as `slots.costs` reads them."""
+    rows = policies.candidates(schedules, ties)
+    kind = SINGLE if len(rows) == 1 else HULL if isinstance(schedules, Hull) else FINITE
+    rows = np.vstack([rows, rows[-1:]]) if len(rows) % 2 else rows
+    levels, codes = zip(*(np.unique(column, return_inverse=True) for column in rows.T))
+    starts = np.cumsum([0, *map(len, levels)])
+    places = (np.column_stack(codes) + starts[:-1]) * LANES
+    return kind, np.concatenate([[len(rows)], starts, places.ravel()]), np.concatenate(levels), rows
+
+
 def tabulate(plan: Plan) -> Tables:
-    system, n = plan.system, plan.system.n
-    outcomes = [np.zeros((2, n, 0))]
-
-    def encoded(law: Any) -> tuple[list[int], Any]:
-        kind, first, count = _LAWS[type(law)], sum(each.shape[2] for each in outcomes), 0
-        given = floats(getattr(law, "variance", None) or ()) if kind != DISCRETE else law.table[2]
-        if kind == ON_OFF_VARIANCE and law.K:
-            kind, given = ON_OFF_FACTOR, floats(law.K)
-        if kind == DISCRETE:
-            outcomes.append(np.array(law.table[:2]))
-            count = outcomes[-1].shape[2]
-        return [kind, getattr(law, "shared", 0), first, count], given if len(given) else np.zeros(n)
-
-    sides = [[encoded(phase.arrivals), encoded(phase.departures)] for phase in system.phases]
-    sets = [phase.schedules for phase in system.phases]
-    rows = {each: policies.candidates(each, plan.ties) for each in sets}
-    ends = dict(zip(rows, np.cumsum([len(each) for each in rows.values()])))
-    trace = system.trace
+    system, numbers, layouts = plan.system, _Shelf(), _Shelf()
+    sets, slack, work_rows = {}, {}, 1
+    for each in dict.fromkeys(phase.schedules for phase in system.phases):
+        kind, layout, levels, rows = _layout(each, plan.ties)
+        sets[each] = [kind, layouts.place(layout), numbers.place(levels), numbers.place(rows)]
+        slack[each] = [policy.slack(rows.max()) for policy in plan.policies]
+        work_rows = max(work_rows, len(rows) + 1 + len(levels))
+    sides = [(phase.arrivals, phase.departures) for phase in system.phases]
     return Tables(
         policies=np.array([_POLICIES.index(each) for each in plan.policies], dtype=np.int64),
         by_total=plan.ties == "largest",
         rates=np.array([floats(phase.arrivals.mean) for phase in system.phases]),
-        laws=np.array([[law for law, _ in pair] for pair in sides], dtype=np.int64),
-        parameters=np.array([[given for _, given in pair] for pair in sides]),
-        outcomes=np.concatenate(outcomes, axis=2),
-        sets=np.array([[ends[s] - len(rows[s]), ends[s], isinstance(s, Hull)] for s in sets]),
-        rows=np.ascontiguousarray(np.vstack(list(rows.values()))),
-        slack=np.array([[each.slack(rows[s].max()) for each in plan.policies] for s in sets]),
-        trace=trace.counts if trace else np.zeros((1, n)),
-        block=(trace.block or 0) if trace else 0,
-        endless=bool(trace and (trace.block or trace.after == "repeat")),
+        laws=np.array([[_law(law, numbers) for law in pair] for pair in sides], dtype=np.int64),
+        sets=np.array([sets[phase.schedules] for phase in system.phases], dtype=np.int64),
+        slack=np.array([slack[phase.schedules] for phase in system.phases], dtype=float),
+        numbers=np.concatenate(numbers),
+        layouts=np.concatenate(layouts, dtype=np.int64),
+        trace=system.trace.counts if system.trace else np.zeros((1, 1)),
+        work_rows=work_rows,
     )

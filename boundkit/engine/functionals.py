@@ -1,0 +1,138 @@
+"""Jobs that measure more than the metrics. Each returns axes policy, horizon, series and path."""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from boundkit.engine import coupling
+from boundkit.engine.plan import BLOCK, Plan, Stretch
+from boundkit.engine.policies import nearest_on_hull
+from boundkit.engine.runner import Work
+from boundkit.model.numbers import Floats, Vector, floats
+from boundkit.model.sets import Hull, Listed, Matchings, Schedules
+
+
+def _along(
+    plan: Plan, horizons: Sequence[int], first: int, count: int, read: Callable[[Stretch], Floats]
+) -> Work:
+    """`read` sees every stretch in turn, and returns its values at the stretch's last slot."""
+    paths, found = plan.start(first, count), []
+    for T in horizons:
+        for stretch in paths.advance(T, record=True):
+            latest = read(stretch)
+            yield len(stretch.arrivals) / horizons[-1]
+        found.append(latest)
+    return np.stack(found, axis=1)
+
+
+def _reflected(backlog: Floats, steps: Floats) -> tuple[Floats, Floats]:
+    """Lindley's recursion over the first axis: the backlog before the last step, and after it."""
+    for step in steps:
+        before, backlog = backlog, np.maximum(backlog + step, 0)
+    return before, backlog
+
+
+@dataclass(frozen=True)
+class PooledBacklog:
+    """For each w, one queue with arrivals w.A(t) and service h_t(w), just before slot T."""
+
+    weights: tuple[Vector, ...]
+
+    def __call__(self, plan: Plan, horizons: Sequence[int], first: int, count: int) -> Work:
+        system, w = plan.system, np.array([floats(each) for each in self.weights])
+        capacity = np.array([floats(map(p.schedules.support, self.weights)) for p in system.phases])
+        backlog = np.zeros((len(w), count))
+
+        def read(stretch: Stretch) -> Floats:
+            nonlocal backlog
+            steps = w @ stretch.arrivals.transpose(0, 2, 1) - capacity[stretch.phases][..., None]
+            before, backlog = _reflected(backlog, steps)
+            return before[None]
+
+        return _along(plan, horizons, first, count, read)
+
+
+def _closest(schedules: Schedules, queues: Floats) -> Floats:
+    if isinstance(schedules, Matchings):
+        return schedules.best(2 * queues - 1)
+    if isinstance(schedules, Hull):
+        return nearest_on_hull(schedules.array, queues)
+    if isinstance(schedules, Listed):
+        rows = schedules.array
+        return rows[(np.square(rows).sum(axis=1) - 2 * queues @ rows.T).argmin(axis=1)]
+    return np.minimum(queues, floats(schedules.reach))
+
+
+@dataclass(frozen=True)
+class DriftShortfall:
+    """The sum over t < T of `ceiling` - min over d of 2 Q.(lambda - d) + |d|^2 - |lambda|^2."""
+
+    ceiling: float
+    slowness = 8  # against a plain run
+
+    def __call__(self, plan: Plan, horizons: Sequence[int], first: int, count: int) -> Work:
+        phases, sums = plan.system.phases, np.zeros(count)
+        rates = [floats(phase.arrivals.mean) for phase in phases]
+
+        def read(stretch: Stretch) -> Floats:
+            nonlocal sums
+            for index, queues in zip(stretch.phases, stretch.queues[0]):
+                d, rate = _closest(phases[index].schedules, queues), rates[index]
+                drift = np.einsum("pi,pi->p", rate - d, 2 * queues - d - rate)
+                before, sums = sums, sums + self.ceiling - drift
+            return before[None, None]
+
+        return _along(plan, horizons, first, count, read)
+
+
+def pathwise_margins(plan: Plan, horizons: Sequence[int], first: int, count: int) -> Work:
+    """The total at T; and the peak of all arrivals less all departures, plus the arrivals of T."""
+    peak = np.zeros((len(plan.policies), count))
+
+    def read(stretch: Stretch) -> Floats:
+        nonlocal peak
+        arrived = stretch.arrivals.sum(axis=2)
+        before, peak = _reflected(peak, np.swapaxes(arrived - stretch.departures.sum(axis=3), 0, 1))
+        return np.stack([stretch.queues[:, -1].sum(axis=2), before + arrived[-1]], axis=1)
+
+    return _along(plan, horizons, first, count, read)
+
+
+def _by_block(
+    plan: Plan, first: int, count: int, draw: Callable[[np.random.Generator, int], Floats], most: int
+) -> Generator[float, None, Floats]:
+    found = []
+    for start in range(first, first + count, most):
+        if start % BLOCK == 0:
+            rng = np.random.default_rng(plan.streams(start // BLOCK)[0])
+        found.append(draw(rng, most))
+        yield most / count
+    return np.concatenate(found, axis=-1)[None, ..., :count]
+
+
+@dataclass(frozen=True)
+class BrownianMaxima:
+    sigma: float
+    theta: float
+
+    def __call__(self, plan: Plan, horizons: Sequence[int], first: int, count: int) -> Work:
+        def draw(rng: np.random.Generator, paths: int) -> Floats:
+            return np.array([[coupling.brownian_maxima(self.sigma, self.theta, T, paths, rng)] for T in horizons])
+
+        return _by_block(plan, first, count, draw, BLOCK)
+
+
+@dataclass(frozen=True)
+class CouplingGaps:
+    """The gap of each of the coupling's methods."""
+
+    up: coupling.Steps
+    down: coupling.Steps
+
+    def __call__(self, plan: Plan, horizons: Sequence[int], first: int, count: int) -> Work:
+        def draw(rng: np.random.Generator, paths: int) -> Floats:
+            made = (coupling.couple(self.up, self.down, horizons[-1], paths, rng, m) for m in coupling.METHODS)
+            return np.array([each.gap[:, horizons] for each in made]).transpose(2, 0, 1)
+
+        return _by_block(plan, first, count, draw, 32 if horizons[-1] <= 2**16 else 2)

@@ -1,0 +1,1 @@
+"""What happens exactly: Spitzer sums, rational replay, dynamic programming, ball arithmetic."""

@@ -1,0 +1,40 @@
+"""The one-step drift of |Q|^2 under LyapOpt, at one state of a stationary system."""
+
+import itertools
+
+import numpy as np
+from flint import arb, ctx
+from sympy import Expr
+
+from boundkit.exact import decisions
+from boundkit.exact.balls import PRECISION, Enclosure, ball
+from boundkit.model.laws import Law, Poisson
+from boundkit.model.numbers import Field, Vector, from_field
+from boundkit.model.system import System
+
+
+def _leftover(law: Law, i: int, x: Expr, d: Expr) -> list[tuple[arb, arb]] | None:
+    """The positive values of x - D, with their probabilities."""
+    if (atoms := law.atoms(i, d)) is not None:
+        return [(ball(x - served), ball(p)) for served, p in atoms if served < x]
+    if not isinstance(law, Poisson):
+        return None
+    mean = ball(d)
+    masses = itertools.accumulate(range(1, int(x)), lambda p, k: p * mean / k, initial=(-mean).exp())
+    return [(ball(x) - k, p) for k, p in enumerate(masses)]
+
+
+def one_step(system: System, x: Vector, ties: str) -> Enclosure | None:
+    """E |Q(t+1)|^2 - |x|^2 given Q(t) = x. None where the departures' law is not known exactly."""
+    phase = system.phases[0]
+    corners = decisions.preferred(phase.schedules, ties)
+    field = Field(itertools.chain(*corners))
+    chosen = decisions.decide("lyapopt", field.array(corners), False, ties, np.array(field.array(x)))
+    with ctx.workprec(PRECISION):
+        drift = arb(0)
+        for i, (rate, variance) in enumerate(zip(phase.arrivals.mean, phase.arrival_variances)):
+            if (left := _leftover(phase.departures, i, x[i], from_field(chosen[i]))) is None:
+                return None
+            drift += sum(p * y * (y + 2 * ball(rate)) for y, p in left)
+            drift += ball(rate**2 + variance - x[i] ** 2)
+        return Enclosure.of(drift)

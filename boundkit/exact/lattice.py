@@ -1,0 +1,158 @@
+"""A system on a lattice, as whole numbers and floating-point probabilities.
+
+Unbounded laws and unlikely states are cut off. Each cut loses probability below exp(-TAIL).
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+from flint import arb
+from numpy.typing import NDArray
+from scipy.special import logsumexp
+from sympy import Expr
+
+from boundkit.errors import InputError, LimitError
+from boundkit.exact import decisions
+from boundkit.exact.balls import ball
+from boundkit.model.laws import Atoms, Constant, Law, Poisson, TwoPoint
+from boundkit.model.numbers import ONE, ZERO, Floats, Matrix, Vector, floats
+from boundkit.model.sets import Hull, Matchings
+from boundkit.model.system import Phase, System
+
+TAIL = 75
+_MEND = "use `simulate` for this system"
+
+
+@dataclass(frozen=True)
+class Draw:
+    """One of a slot's independent draws: rows of steps, a column for each queue."""
+
+    steps: NDArray[np.int64]
+    probabilities: Floats
+
+
+@dataclass(frozen=True)
+class Slot:
+    arrivals: list[Draw]
+    schedules: Matrix
+    departures: list[list[Draw]]  # for each schedule
+
+
+def _poisson(mean: Expr) -> Atoms:
+    """Cut at k, where Chernoff gives P(X >= k) <= exp(-mean) (e mean/k)^k."""
+    if mean > 1e4:
+        raise LimitError(f"a Poisson mean of {float(mean):g} has too many outcomes; {_MEND}")
+    rate, k = float(mean), int(mean) + 1
+    while k * (1 + math.log(rate / k)) - rate > -TAIL - 1:
+        k += 1
+    masses = (ball(mean) ** j * (-ball(mean)).exp() / arb.fac_ui(j) for j in range(k))
+    return [(sympy.Integer(j), sympy.Rational(float(mass))) for j, mass in enumerate(masses)]
+
+
+def _marginals(law: Law, means: Vector) -> list[Atoms]:
+    found = []
+    for i, mean in enumerate(means):
+        atoms = law.atoms(i, mean)
+        if atoms is None and not isinstance(law, Poisson):
+            name = type(law).__name__.lower()
+            raise InputError(f"the {name} law does not lie on a lattice; {_MEND}")
+        found.append(atoms or _poisson(mean))
+        if not all(x.is_Rational and p.is_Rational for x, p in found[-1]):
+            raise InputError(f"square roots do not lie on a lattice; round them, or {_MEND}")
+    return found
+
+
+def _joint(marginals: Sequence[Atoms]) -> list[tuple[Vector, Expr]]:
+    """One uniform number picks every queue's value."""
+    ends = [list(itertools.accumulate(p for _, p in atoms)) for atoms in marginals]
+    cuts = [ZERO, *sorted(set(itertools.chain(*ends)))]
+    return [
+        (tuple(atoms[sum(bool(e <= u) for e in end)][0] for atoms, end in zip(marginals, ends)), v - u)
+        for u, v in itertools.pairwise(cuts)
+    ]
+
+
+def _outcomes(law: Law, means: Vector) -> list[list[tuple[Vector, Expr]]]:
+    marginals, n = _marginals(law, means), len(means)
+    if getattr(law, "shared", False):
+        return [_joint(marginals)]
+    if not law.independent_queues and n > 1:
+        raise InputError(f"the joint law of the queues is not known; {_MEND}")
+    return [
+        [(tuple(x if j == i else ZERO for j in range(n)), p) for x, p in atoms]
+        for i, atoms in enumerate(marginals)
+        if atoms != [(ZERO, ONE)]
+    ]
+
+
+def _corners(phase: Phase, ties: str) -> Matrix:
+    schedules, law = phase.schedules, phase.departures
+    if isinstance(schedules, Matchings):
+        raise LimitError(f"a switch this large has too many states; {_MEND}")
+    if isinstance(schedules, Hull) and (ties == "first" or not schedules.contains(schedules.reach)):
+        raise InputError('mixtures on a hull leave the lattice; use kind = "finite", or `simulate`')
+    if schedules.continuous and isinstance(law, TwoPoint) and not law.K and any(law.variance):
+        raise InputError(f"with a fixed variance, serving less than the limit may pay; {_MEND}")
+    corners = (schedules.reach,) if schedules.continuous else decisions.preferred(schedules, ties)
+    if not all(x.is_Rational for d in corners for x in d):
+        raise InputError(f"square roots do not lie on a lattice; round them, or {_MEND}")
+    return tuple(dict.fromkeys(corners))
+
+
+@dataclass(frozen=True)
+class Lattice:
+    units: Vector
+    start: NDArray[np.int64]
+    slots: list[Slot]  # slots 1 to T
+    caps: NDArray[np.int64]  # [slot, queue]: the most arrivals so far that are kept
+
+    @classmethod
+    def of(cls, system: System, T: int, ties: str) -> "Lattice":
+        if system.trace and not system.replayed_trace:
+            raise InputError(f"a resampled trace has no exact solution here; {_MEND}")
+        if not all(x.is_Rational for x in system.start):
+            raise InputError(f"square roots do not lie on a lattice; round them, or {_MEND}")
+        keys = [(system.phase_index(t), system.rate_at(t)) for t in range(1, T + 1)]
+        exact = {}
+        for index, rate in dict.fromkeys(keys):
+            phase = system.phases[index]
+            corners = _corners(phase, ties)
+            arrivals = _outcomes(Constant() if system.trace else phase.arrivals, rate)
+            exact[index, rate] = corners, [arrivals, *(_outcomes(phase.departures, d) for d in corners)]
+        vectors = {x for _, laws in exact.values() for law in laws for draw in law for x, _ in draw}
+        units = tuple(sympy.gcd(list(set(column))) or ONE for column in zip(system.start, *vectors))
+
+        def whole(x: Vector) -> list[int]:
+            steps = [int(each / unit) for each, unit in zip(x, units)]
+            if max(steps) > 10**9:
+                raise LimitError(f"the lattice is too fine; round the system's numbers, or {_MEND}")
+            return steps
+
+        def draws(law: list[list[tuple[Vector, Expr]]]) -> list[Draw]:
+            return [Draw(np.array([whole(x) for x, _ in d]), floats(p for _, p in d)) for d in law]
+
+        slots = {
+            key: Slot(draws(laws[0]), corners, list(map(draws, laws[1:])))
+            for key, (corners, laws) in exact.items()
+        }
+        sequence = [slots[key] for key in keys]
+        return cls(units, np.array(whole(system.start)), sequence, _caps(sequence, system.n))
+
+
+def _caps(slots: list[Slot], n: int) -> NDArray[np.int64]:
+    """The lesser of the most that can arrive and Chernoff's level for exp(-TAIL - 1)."""
+    tilts = 2.0 ** np.arange(-30, 5, 0.5)
+    known: dict[int, Floats] = {}
+    for slot in slots:
+        if id(slot) not in known:
+            known[id(slot)] = sums = np.zeros((1 + len(tilts), n))
+            for draw in slot.arrivals:
+                sums[0] += draw.steps.max(axis=0)
+                sums[1:] += logsumexp(tilts[:, None, None] * draw.steps, 1, draw.probabilities[:, None])
+    sums = np.cumsum([known[id(slot)] for slot in slots], axis=0)
+    chernoff = np.ceil(((sums[:, 1:] + TAIL + 1) / tilts[:, None]).min(axis=1))
+    return np.maximum.accumulate(np.minimum(sums[:, 0], chernoff)).astype(np.int64)

@@ -1,0 +1,1 @@
+"""Claim against evidence: confidence limits, verdicts, certificates and counterexamples."""

@@ -1,0 +1,133 @@
+"""Limits on the mean of X >= 0 that hold at every sample size at once.
+
+For each cap c and bet b on a grid fixed beforehand, the product of 1 + b (Z - m)/c over the
+samples Z = min(X, c) is a martingale at the true mean m. Ville's inequality bounds it for all
+time, and Fan's inequality bounds its logarithm from the sums of Z and Z^2 alone.
+"""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from boundkit.model.laws import Law
+from boundkit.model.numbers import Floats, Vector, floats
+from boundkit.model.system import System
+
+_BETS = np.array([0.9, 0.75, *2.0 ** -np.arange(1, 15)])[:, None]
+_PENALTIES = -np.log1p(-_BETS) - _BETS
+# Far above what floating-point rounding does to a path or to the sums.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """X is at most Y, or Y^2 if `squared`, and Y has at most these central moments."""
+
+    mean: float
+    variance: float
+    fourth: float = math.inf
+    squared: bool = False
+
+    def caps_and_tails(self) -> tuple[Floats, Floats]:
+        """Caps c, and for each a bound on E (X - c)+."""
+        steps = max(math.sqrt(self.variance), _ROUNDING * self.mean) * 2.0 ** np.arange(-1, 15)
+        levels = np.concatenate([self.mean * 2.0 ** np.arange(-16, 1), self.mean + steps])
+        above = levels - self.mean
+        tails = (np.hypot(math.sqrt(self.variance), above) - above) / 2  # Scarf's bound
+        tails[-len(steps) :] = self.variance / 2 / (np.hypot(math.sqrt(self.variance), steps) + steps)
+        if not self.squared:
+            return levels, tails
+        # (Y^2 - R^2)+ = 2 R (Y - R)+ + ((Y - R)+)^2, and the fourth moment bounds both.
+        first, second = np.full((2, len(levels)), math.inf)
+        first[-len(steps) :] = 27 / 256 * self.fourth / steps**3
+        second[-len(steps) :] = self.fourth / (16 * steps**2)
+        second = np.minimum(second, self.variance + np.minimum(above, 0) ** 2)
+        return levels**2, 2 * levels * np.minimum(tails, first) + second
+
+
+@dataclass(frozen=True)
+class MeanSquare:
+    """All that is known is E X^2 <= `most`."""
+
+    most: float
+
+    def caps_and_tails(self) -> tuple[Floats, Floats]:
+        caps = math.sqrt(self.most) * 2.0 ** np.arange(-16, 17)
+        return caps, self.most / (4 * caps)
+
+
+def _slot_moments(law: Law, means: Vector) -> tuple[float, float]:
+    """Bounds on the variance and the fourth central moment of one slot's arrivals."""
+    second = floats(law.variance_at(i, mean) for i, mean in enumerate(means))
+    fourth = floats(law.fourth_at(i, mean) for i, mean in enumerate(means))
+    if law.independent_queues:
+        return second.sum(), fourth.sum() + 3 * second.sum() ** 2
+    return np.sqrt(second).sum() ** 2, (fourth**0.25).sum() ** 4  # Minkowski
+
+
+def all_arrivals(system: System, T: int) -> Envelope:
+    """Y = the start plus every arrival up to T, which no total up to T can pass."""
+    mean, variance, fourth = float(sum(system.start)), 0.0, 0.0
+    if trace := system.replayed_trace:
+        laps, rest = divmod(T, trace.slots)
+        laps, rest = (laps, rest) if trace.after == "repeat" or not laps else (1, 0)
+        return Envelope(mean + laps * trace.counts.sum() + trace.counts[:rest].sum(), 0.0, 0.0)
+    block = (system.trace and system.trace.block) or 1
+    for phase, slots in zip(system.phases, system.slots_by_phase(T)):
+        if slots:
+            one_variance, one_fourth = _slot_moments(phase.arrivals, phase.arrivals.mean)
+            mean += slots * float(sum(phase.arrivals.mean))
+            variance += slots * block * one_variance
+            fourth += slots * block**3 * one_fourth
+    return Envelope(mean, variance, fourth + 3 * variance**2)
+
+
+class Tally:
+    """Samples of one quantity. Its two limits are ever wrong with probability `error_rate` at most."""
+
+    def __init__(self, envelope: Envelope | MeanSquare, error_rate: float) -> None:
+        self.error_rate, self.count = error_rate, 0
+        self._zero = envelope in (MeanSquare(0),) or getattr(envelope, "mean", 1) == 0
+        self._caps, self._tails = (np.ones(1), np.zeros(1)) if self._zero else envelope.caps_and_tails()
+        # A column for each cap, and a last one for no cap.
+        self._sums = np.zeros((2, len(self._caps) + 1))
+
+    def add(self, samples: Floats) -> None:
+        ordered = np.sort(np.maximum(samples, 0))
+        below = np.searchsorted(ordered, self._caps)
+        for sums, power in zip(self._sums, (1, 2)):
+            running = np.concatenate([[0], np.cumsum(ordered**power)])
+            sums += np.append(running[below] + (len(ordered) - below) * self._caps**power, running[-1])
+        self.count += len(ordered)
+
+    @property
+    def estimate(self) -> float:
+        return float(self._sums[0, -1] / self.count)
+
+    def _moments(self) -> tuple[Floats, Floats]:
+        means, squares = self._sums / self.count
+        return means, np.maximum(squares - means**2, 0)
+
+    def limits(self, count: int = 0) -> tuple[float, float]:
+        """With `count`, a forecast: the limits if that many samples looked like these."""
+        if self._zero:
+            return 0.0, 0.0
+        means, variances = (each[:-1] for each in self._moments())
+        evidence = math.log(2 * len(self._caps) * len(_BETS) / self.error_rate)
+        cost = _PENALTIES * (variances + 1e-12 * means**2) / self._caps**2
+        cost += evidence / (count or self.count)
+        room = _BETS**2 - 4 * _PENALTIES * cost
+        shares = np.where(room >= 0, 2 * cost / (_BETS + np.sqrt(np.abs(room))), 1)
+        margins = self._caps * shares.min(axis=0)
+        low, high = (means - margins).max(), (np.minimum(means + margins, self._caps) + self._tails).min()
+        return max(float(low), 0.0) * (1 - _ROUNDING), float(high) * (1 + _ROUNDING)
+
+    def normal_limits(self, count: int = 0) -> tuple[float, float]:
+        """The usual interval, which is right only as the samples grow, and at one look."""
+        if self.count < 30:
+            return 0.0, math.inf
+        z = -NormalDist().inv_cdf(self.error_rate / 2)
+        margin = z * math.sqrt(self._moments()[1][-1] / ((count or self.count) - 1))
+        return self.estimate * (1 - _ROUNDING) - margin, self.estimate * (1 + _ROUNDING) + margin

@@ -1,0 +1,157 @@
+"""Searches a model class for a system that breaks a bound."""
+
+import contextlib
+import itertools
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import hypothesis
+from hypothesis import configuration
+from hypothesis import strategies as st
+
+from boundkit.engine import sampling
+from boundkit.engine.plan import BLOCK, METRICS
+from boundkit.engine.runner import Runner, progress_bar
+from boundkit.errors import InputError
+from boundkit.model.system import System
+from boundkit.theory.record import Result
+from boundkit.verify import strategies
+from boundkit.verify.judge import judge
+from boundkit.verify.measuring import Settings
+from boundkit.verify.records import VIOLATED, Check, Verdict
+from boundkit.verify.scope import Scope
+from boundkit.verify.strategies import Recipe, Wanted
+
+_ROUND = 200
+_CONFIRMING_PATHS = 2**16
+_LARGEST_RATIO = 1e6
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`ratio` compares what is measured with the bound, each less the arrivals of slot T."""
+
+    system: System
+    policy: Any
+    T: int
+    ratio: float
+    verdict: Verdict | None = None
+
+
+class _Broken(Exception):
+    pass
+
+
+class _OutOfTime(BaseException):
+    """Not an Exception, so that hypothesis does not take it for a failing example."""
+
+
+def require_refutable(result: Result, side: str) -> None:
+    if result.minimax:
+        raise InputError(
+            f"{result.name} is a minimax bound: it binds the worst system of its class, so no one "
+            "system can refute it; prove it with `boundkit certify lower`",
+            side,
+        )
+    measured = any(constant.formula is None for constant in result.constants)
+    if measured or result.quantity not in METRICS or result.name == "gap":
+        raise InputError(f"{result.name} is not a formula for every system of a class; use `check`", side)
+
+
+@contextlib.contextmanager
+def _no_files_left() -> Iterator[None]:
+    """hypothesis keeps caches in the working folder unless it is given another."""
+    before = vars(configuration).get("__hypothesis_home_directory")
+    with tempfile.TemporaryDirectory() as home:
+        configuration.set_hypothesis_home_dir(home)
+        try:
+            yield
+        finally:
+            configuration.set_hypothesis_home_dir(before)
+
+
+@dataclass
+class Search:
+    result: Result
+    policies: tuple[Any, ...]
+    wanted: Wanted
+    horizons: tuple[int, int]
+    settings: Settings
+    found: Candidate | None = None
+    closest: Candidate | None = None
+    confirmations: int = 0
+    tried: dict[Any, Candidate | None] = field(default_factory=dict)
+
+    def _screened(self, system: System, policy: Any, T: int) -> Candidate | None:
+        """A quick simulation, two standard errors to the bound's advantage."""
+        scope = Scope(self.result, system)
+        if scope.obstacle or scope.undefined(T):
+            return None
+        plan = self.settings.plan(system, [policy])
+        found = sampling.estimate(plan, [T], BLOCK, Runner(progress=False))
+        mean, error = (x[0, 0, METRICS.index(self.result.quantity)] for x in (found.mean, found.stderr))
+        bound = float(scope.exact(self.result.bound, T))
+        common = float(sum(system.rate_at(T))) * (self.result.quantity == "total")
+        if self.result.side == "upper":
+            larger, smaller = mean - 2 * error - common, bound - common
+        else:
+            larger, smaller = bound - common, mean + 2 * error - common
+        tiny = 1e-9 * max(abs(bound), mean)
+        ratio = larger / smaller if smaller > tiny else _LARGEST_RATIO * (larger > smaller + tiny)
+        return Candidate(system, policy, T, float(min(max(ratio, 0), _LARGEST_RATIO)))
+
+    def _confirmed(self, candidate: Candidate) -> Candidate:
+        """On fresh samples. The k-th attempt gets 1/(k (k + 1)) of the error rate."""
+        k = self.confirmations = self.confirmations + 1
+        fresh = replace(
+            self.settings,
+            seed=(*self.settings.seed, k),
+            error_rate=self.settings.error_rate / (k * (k + 1)),
+            paths=_CONFIRMING_PATHS,
+            runner=replace(self.settings.runner, progress=False),
+        )
+        check = Check(system=candidate.system, result=self.result, policies=(candidate.policy,), horizons=(candidate.T,))
+        (row,) = judge([check], fresh).rows
+        return replace(candidate, verdict=row if row.verdict == VIOLATED else None)
+
+    def _attempt(self, recipe: Recipe, policy: Any, T: int) -> Candidate | None:
+        key = (strategies.build(recipe, self.wanted), policy, T)
+        if key not in self.tried:
+            candidate = self._screened(*key)
+            if candidate and candidate.ratio > 1 + 1e-9:
+                candidate = self._confirmed(candidate)
+            self.tried[key] = candidate
+        return self.tried[key]
+
+    def run(self, seconds: float) -> None:
+        """Rounds of hypothesis, which climbs towards a larger ratio and shrinks what breaks."""
+        started, bar = time.monotonic(), progress_bar("searching", seconds)
+
+        @hypothesis.settings(
+            database=None,
+            deadline=None,
+            max_examples=_ROUND,
+            phases=[hypothesis.Phase.generate, hypothesis.Phase.target, hypothesis.Phase.shrink],
+            report_multiple_bugs=False,
+            suppress_health_check=list(hypothesis.HealthCheck),
+            verbosity=hypothesis.Verbosity.quiet,
+        )
+        @hypothesis.given(st.integers(*self.horizons), strategies.recipes(self.wanted), st.sampled_from(self.policies))
+        def attempt(T: int, recipe: Recipe, policy: Any) -> None:
+            if (spent := time.monotonic() - started) > seconds and self.tried:
+                raise _OutOfTime
+            bar.update(min(spent, seconds) - bar.n)
+            candidate = self._attempt(recipe, policy, T)
+            hypothesis.target(candidate.ratio if candidate else -1.0)
+            if candidate and candidate.verdict:
+                self.found = candidate
+                raise _Broken
+            if candidate and (not self.closest or candidate.ratio > self.closest.ratio):
+                self.closest = candidate
+
+        with _no_files_left(), bar, contextlib.suppress(_Broken, _OutOfTime):
+            for number in itertools.count():
+                hypothesis.seed(sampling.digest(self.settings.seed, number))(attempt)()

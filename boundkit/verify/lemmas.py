@@ -1,0 +1,155 @@
+"""Questions about the lemmas and Theorem 5, whose quantities are not a system's means."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from sympy import Expr, Integer, Rational, floor
+
+from boundkit.engine import coupling, functionals, sampling
+from boundkit.errors import LimitError
+from boundkit.exact import brownian, drift
+from boundkit.exact.balls import Enclosure
+from boundkit.exact.spitzer import Walk
+from boundkit.exact.values import Exact
+from boundkit.model.numbers import ONE, Vector, tidy
+from boundkit.theory import symbols
+from boundkit.verify.confidence import Envelope, MeanSquare, all_arrivals
+from boundkit.verify.means import Asking
+from boundkit.verify.measuring import Quantity, Sampler, budget
+from boundkit.verify.question import Question, sentences
+from boundkit.verify.records import EXACT, FINITE_SAMPLE, HOLDS, INCONCLUSIVE, VIOLATED, Verdict
+from boundkit.verify.scope import on_off_factors
+
+MOST_COUPLED_STEPS = 2**20
+_COUPLED_PATHS = 96
+_STATES = 200
+
+
+def hard_walk(asking: Asking) -> Walk:
+    """All arrivals less all departures of the hard instance."""
+    (Ka, Kd), profile = on_off_factors(asking.scope.system) or (ONE, ONE), asking.scope.profile
+    capacity = profile.n * profile.B
+    return Walk(*map(tidy, (Ka * profile.rho * capacity, 1 / Ka, Kd * capacity, 1 / Kd)))
+
+
+def walk_maximum(asking: Asking) -> Iterator[Question]:
+    walk = hard_walk(asking)
+    for T in asking.horizons:
+        yield asking.question(None, T, Exact(walk.maximum(T), "Spitzer sum"))
+
+
+def brownian_maximum(asking: Asking) -> Iterator[Question]:
+    """The bound against the closed form, and the closed form against two other methods."""
+    scope = asking.scope
+    for T in asking.horizons:
+        sigma, theta = scope.exact(symbols.sigma, T), scope.exact(symbols.theta, T)
+        closed = scope.exact(scope.result.companion("exact_mean"), T)
+        yield asking.question(None, T, Exact(Enclosure.of(closed), "closed form"))
+        spread = float(sigma) ** 2 * T  # with no drift the maximum is |N|, and drift lowers it
+        envelope = Envelope(math.sqrt(2 * spread / math.pi), spread * (1 - 2 / math.pi))
+        job = functionals.BrownianMaxima(float(sigma), float(theta))
+        others: list[tuple[Exact | Quantity, Rational, str]] = [
+            (Exact(brownian.expected_maximum(sigma, theta, T), "quadrature"), Rational(1, 10**20), "1e-20"),
+            (Quantity(job, scope.system, None, T, 0, envelope), Rational(1, 50), "2%"),
+        ]
+        for value, tolerance, shown in others[: 1 if asking.check.evidence == EXACT else 2]:
+            for side, factor in (("lower", 1 - tolerance), ("upper", 1 + tolerance)):
+                row = asking.row(None, T, side=side, quantity=f"closed form, to within {shown}")
+                yield Question(row, Enclosure.of(factor * closed), value, most_paths=2**22)
+
+
+def coupling_gap(asking: Asking) -> Iterator[Question]:
+    scope, walk = asking.scope, hard_walk(asking)
+    if asking.horizons[-1] > MOST_COUPLED_STEPS:
+        raise LimitError(f"is past the limit of {MOST_COUPLED_STEPS:,} for a coupling", "T")
+    sides = ((walk.up, walk.p), (walk.down, walk.q))
+    job = functionals.CouplingGaps(*(coupling.OnOffSteps(float(x * p), float(x * x * p * (1 - p))) for x, p in sides))
+    omega = scope.values.given["omega"]
+    c_bar_per_omega = float(scope.exact(symbols.c_bar, 1) / omega)
+    for T in asking.horizons:
+        # Doob: each of the two maxima has a root mean square of at most 2 sigma sqrt(T).
+        envelope = MeanSquare(16 * float(walk.variance) * T)
+        dyadic, stepwise = (Quantity(job, scope.system, None, T, k, envelope, asking.asymptotic) for k in (0, 1))
+
+        def measurements(sampler: Sampler, a: Quantity = dyadic, b: Quantity = stepwise) -> dict[str, float]:
+            gap, other = sampler.estimate(a), sampler.estimate(b)
+            return {
+                "gap": gap,
+                "c_bar": gap / math.log1p(a.T),
+                "omega": gap / math.log1p(a.T) / c_bar_per_omega,
+                "stepwise_gap": other,
+                "stepwise_over_sqrt_T": other / math.sqrt(a.T),
+            }
+
+        question = asking.question(None, T, dyadic)
+        yield replace(
+            question,
+            row=replace(question.row, note=f"At omega = {omega}; the true omega is unknown."),
+            alongside=(stepwise,),
+            most_paths=_COUPLED_PATHS,
+            miss=(INCONCLUSIVE, "This coupling misses the bound; the lemma claims only that one exists."),
+            measurements=measurements,
+        )
+
+
+def every_path(asking: Asking) -> Iterator[Verdict]:
+    """Rounding may use up 1e-9 of all that arrived; more than that is a violation."""
+    system, settings, horizons = asking.scope.system, asking.settings, asking.horizons
+    plan, job = settings.plan(system, asking.policies), functionals.pathwise_margins
+    longest = Quantity(job, system, plan.policies[0], horizons[-1], 0, all_arrivals(system, horizons[-1]))
+    paths = 1 if system.deterministic else min(budget(settings, longest, 0.1), settings.paths or 1024)
+    found = np.concatenate(list(sampling.batches(job, plan, horizons, range(paths), settings.runner)), -1)
+    for (p, policy), (h, T) in itertools.product(enumerate(plan.policies), enumerate(horizons)):
+        totals, bounds = found[p, h]
+        worst = np.argmin(totals - bounds)
+        broken = bounds[worst] - totals[worst] > 1e-9 * max(all_arrivals(system, T).mean, bounds[worst])
+        total = float(totals[worst])
+        yield asking.row(
+            policy,
+            T,
+            bound=float(bounds[worst]),
+            low=total,
+            high=total,
+            estimate=total,
+            verdict=VIOLATED if broken else HOLDS,
+            evidence=FINITE_SAMPLE,
+            method="simulation",
+            paths=paths,
+            note="Checked on each simulated path, and shown on the tightest.",
+        )
+
+
+def _states_outside(asking: Asking, level: Expr) -> Iterator[Vector]:
+    """Along each axis, the diagonal and random directions: just outside the set, and far off."""
+    schedules, n = asking.scope.system.phases[0].schedules, asking.scope.system.n
+    rng = np.random.default_rng(asking.settings.seed)
+    directions = [*np.eye(n, dtype=int)[:20], np.ones(n, dtype=int)]
+    directions += list(rng.integers(1, 100, (_STATES // 2 - len(directions), n)))
+    for direction in directions:
+        ray = [Integer(int(x)) for x in direction]
+        for stretch in (1, 4):
+            scale = stretch * level / schedules.support(ray)
+            yield tuple(floor(scale * x) + 1 if x else x for x in ray)
+
+
+def one_step_drift(asking: Asking) -> Iterator[Question | Verdict]:
+    """The state at which the drift comes nearest its bound, or passes it furthest."""
+    scope, schedules = asking.scope, asking.scope.system.phases[0].schedules
+    level, margins = scope.exact(scope.result.bound, 1), []
+    for x in _states_outside(asking, level):
+        if (value := drift.one_step(scope.system, x, asking.settings.ties)) is None:
+            note = "The drift is worked out exactly only for small listed sets and known laws."
+            yield asking.row("lyapopt", None, note=note)
+            return
+        bound = scope.exact(scope.result.companion("drift_bound"), 1, weight=schedules.support(x))
+        margins.append((float(bound - value.high), bound, value, x))
+    _, bound, value, x = min(margins, key=lambda each: each[0])
+    state = f", {tuple(map(int, x))}" if len(x) <= 6 else ""
+    note = sentences(
+        f"Checked at {len(margins)} states outside the finite set, not at all of them;",
+        f"shown at the tightest{state}.",
+    )
+    yield Question(asking.row("lyapopt", None, note=note), Enclosure.of(bound), Exact(value, "expectation"))

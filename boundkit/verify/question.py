@@ -1,0 +1,119 @@
+"""One bound against one value, and the verdict that follows."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from sympy import Rational, oo
+
+from boundkit.exact import balls
+from boundkit.exact.balls import Enclosure
+from boundkit.exact.values import Exact
+from boundkit.verify.measuring import Quantity, Sampler
+from boundkit.verify.records import (
+    ASYMPTOTIC,
+    EXACT,
+    FINITE_SAMPLE,
+    HOLDS,
+    INCONCLUSIVE,
+    VIOLATED,
+    Verdict,
+)
+
+Limits = Callable[[Quantity], tuple[float, float]]
+
+
+def between(low: float, high: float) -> Enclosure:
+    return Enclosure(Rational(low), Rational(high) if math.isfinite(high) else oo)
+
+
+def decide(side: str, bound: Enclosure, value: Enclosure) -> str:
+    lesser, greater = (value, bound) if side == "upper" else (bound, value)
+    if lesser.high != oo and balls.sign(greater.low - lesser.high) in (0, 1):
+        return HOLDS
+    if greater.high != oo and balls.sign(lesser.low - greater.high) == 1:
+        return VIOLATED
+    return INCONCLUSIVE
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(part for part in parts if part)
+
+
+@dataclass(frozen=True)
+class Question:
+    """`row` has what is known beforehand. A bound that is measured is a function of limits."""
+
+    row: Verdict
+    bound: Enclosure | Callable[[Limits], Enclosure]
+    value: Exact | Quantity
+    # Measured with the value, look by look; and measured once, on so many paths.
+    alongside: tuple[Quantity, ...] = ()
+    beforehand: Mapping[Quantity, int] = field(default_factory=dict)
+    most_paths: int = 0
+    # Where a miss refutes nothing: its verdict, and why.
+    miss: tuple[str, str] = (VIOLATED, "")
+    # The value is a witness: the quantity itself may be any amount above it.
+    only_a_floor: bool = False
+    measurements: Callable[[Sampler], dict[str, float]] = lambda sampler: {}
+
+    @property
+    def sampled(self) -> tuple[Quantity, ...]:
+        return ((self.value,) if isinstance(self.value, Quantity) else ()) + self.alongside
+
+    def _sides(self, sampler: Sampler, forecast: int = 0) -> tuple[Enclosure, Enclosure]:
+        def limits(quantity: Quantity) -> tuple[float, float]:
+            return sampler.limits(quantity, 0 if quantity in self.beforehand else forecast)
+
+        bound = self.bound(limits) if callable(self.bound) else self.bound
+        value = self.value.value if isinstance(self.value, Exact) else between(*limits(self.value))
+        return bound, value
+
+    def verdict(self, sampler: Sampler, forecast: int = 0) -> str:
+        return decide(self.row.side, *self._sides(sampler, forecast))
+
+    def paths(self, sampler: Sampler) -> int:
+        return max((sampler.tallies[each].count for each in self.sampled), default=0)
+
+    def paths_needed(self, sampler: Sampler) -> float:
+        """About how many would decide, if they looked like those so far."""
+        counts = (2**k for k in range(max(self.paths(sampler).bit_length(), 10), 40))
+        return next((n for n in counts if self.verdict(sampler, n) != INCONCLUSIVE), math.inf)
+
+    def answer(self, sampler: Sampler) -> Verdict:
+        bound, value = self._sides(sampler)
+        verdict, note = decide(self.row.side, bound, value), ""
+        if verdict == VIOLATED:
+            verdict, note = self.miss
+        elif verdict == INCONCLUSIVE:
+            note = self._what_would_decide(sampler)
+        quantities = (*self.sampled, *self.beforehand)
+        found: dict[str, Any] = {"evidence": FINITE_SAMPLE if quantities else EXACT}
+        if any(each.asymptotic for each in quantities):
+            found["evidence"] = ASYMPTOTIC
+        if isinstance(self.value, Exact):
+            found |= {"estimate": value.middle, "method": self.value.method}
+        else:
+            found |= {"estimate": sampler.estimate(self.value), "method": "simulation"}
+        return replace(
+            self.row,
+            bound=float(bound.low if self.row.side == "upper" else bound.high),
+            low=float(value.low),
+            high=math.inf if self.only_a_floor else float(value.high),
+            verdict=verdict,
+            paths=max((sampler.tallies[each].count for each in quantities), default=None),
+            note=sentences(self.row.note, note),
+            measurements=self.measurements(sampler),
+            **found,
+        )
+
+    def _what_would_decide(self, sampler: Sampler) -> str:
+        if not self.sampled:
+            return "The bound lies inside the proved enclosure of the value: they may be equal."
+        if (needed := self.paths_needed(sampler)) > 10**9:
+            return (
+                "The estimate is so near the bound that no number of paths is likely to decide; "
+                "a shorter horizon, or a system with an exact value, might."
+            )
+        return f"About {needed:,} paths would decide it; ask for them with --paths {needed}."

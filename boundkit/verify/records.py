@@ -1,0 +1,64 @@
+"""What is asked of the checker, and what it answers. Light to import."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from boundkit.model.system import System
+    from boundkit.theory.record import Result
+
+HOLDS, VIOLATED, INCONCLUSIVE, NOT_APPLICABLE = VERDICTS = (
+    "holds",
+    "violated",
+    "inconclusive",
+    "not-applicable",
+)
+EXACT, FINITE_SAMPLE, ASYMPTOTIC = EVIDENCE = ("exact", "finite-sample", "asymptotic")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """One result on one system, or the demonstration of an erratum that needs neither.
+
+    What is left empty takes its default. `evidence` left out is the strongest to be had.
+    An `optional` check was not asked for by name, and is set aside if it would cost too much.
+    """
+
+    system: "System | None" = None
+    result: "Result | None" = None
+    policies: tuple[Any, ...] = ()
+    horizons: tuple[int, ...] = ()
+    omega: Any = None
+    evidence: str | None = None
+    expected: str | None = None
+    erratum: str | None = None
+    optional: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """`quantity` lies from `low` to `high`, and `result` claims it is on `side` of `bound`."""
+
+    system: str
+    result: str
+    policy: str | None = None
+    T: int | None = None
+    side: str
+    quantity: str
+    bound: float | None = None
+    low: float | None = None
+    high: float | None = None
+    estimate: float | None = None
+    verdict: str = NOT_APPLICABLE
+    evidence: str = EXACT
+    expected: str = ""
+    method: str = ""
+    paths: int | None = None
+    note: str = ""
+    erratum: str | None = None
+    measurements: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def contradicts(self) -> bool:
+        return self.verdict not in (self.expected, INCONCLUSIVE)
