@@ -1,0 +1,80 @@
+"""Compute and check finite-time bounds on queue lengths in parallel-queue scheduling.
+
+Every command is a function here. Each part is imported when it is first used, so that a formula
+does not wait for a compiler.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "api.calculator": ["list", "show", "eval"],
+    "api.checking": ["check"],
+    "api.simulation": ["simulate", "replay", "couple"],
+    "api.analysis": ["analyze", "optimal"],
+    "api.proving": ["certify", "falsify"],
+    "api.reproducing": ["reproduce"],
+    "errors": ["BoundkitError", "InputError", "LimitError", "BoundkitWarning"],
+    "files.systems": ["load"],
+    "model.system": ["System", "Phase"],
+    "model.sets": ["Finite", "Hull", "Box", "servers", "switch", "conflict"],
+    "model.laws": ["Law", "Constant", "TwoPoint", "Gamma", "Poisson", "Bernoulli", "Discrete", "Distribution"],
+    "model.trace": ["Trace"],
+    "theory.constants": ["sakhanenko"],
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+# A star import must not hide two of Python's own names.
+__all__ = [name for name in _HOME_OF if name not in ("list", "eval")]
+
+if TYPE_CHECKING:
+    from boundkit.api.analysis import analyze as analyze
+    from boundkit.api.analysis import optimal as optimal
+    from boundkit.api.calculator import eval as eval
+    from boundkit.api.calculator import list_results
+    from boundkit.api.calculator import show as show
+    from boundkit.api.checking import check as check
+    from boundkit.api.proving import certify as certify
+    from boundkit.api.proving import falsify as falsify
+    from boundkit.api.reproducing import reproduce as reproduce
+    from boundkit.api.simulation import couple as couple
+    from boundkit.api.simulation import replay as replay
+    from boundkit.api.simulation import simulate as simulate
+    from boundkit.errors import BoundkitError as BoundkitError
+    from boundkit.errors import BoundkitWarning as BoundkitWarning
+    from boundkit.errors import InputError as InputError
+    from boundkit.errors import LimitError as LimitError
+    from boundkit.files.systems import load as load
+    from boundkit.model.laws import Bernoulli as Bernoulli
+    from boundkit.model.laws import Constant as Constant
+    from boundkit.model.laws import Discrete as Discrete
+    from boundkit.model.laws import Distribution as Distribution
+    from boundkit.model.laws import Gamma as Gamma
+    from boundkit.model.laws import Law as Law
+    from boundkit.model.laws import Poisson as Poisson
+    from boundkit.model.laws import TwoPoint as TwoPoint
+    from boundkit.model.sets import Box as Box
+    from boundkit.model.sets import Finite as Finite
+    from boundkit.model.sets import Hull as Hull
+    from boundkit.model.sets import conflict as conflict
+    from boundkit.model.sets import servers as servers
+    from boundkit.model.sets import switch as switch
+    from boundkit.model.system import Phase as Phase
+    from boundkit.model.system import System as System
+    from boundkit.model.trace import Trace as Trace
+    from boundkit.theory.constants import sakhanenko as sakhanenko
+
+    list = list_results
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("strategies", "testing"):
+        return import_module(f"boundkit.{name}")
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'boundkit' has no attribute {name!r}")
+    return getattr(import_module(f"boundkit.{_HOME_OF[name]}"), "list_results" if name == "list" else name)
+
+
+def __dir__() -> Any:
+    return [*_HOME_OF, "strategies", "testing", "__version__"]

@@ -219,3 +219,10 @@ def parameter(name: str, value: Any) -> Expr:
 def parameters(given: Mapping[str, Any]) -> dict[str, Expr]:
     """The parameters that were given, checked."""
     return {name: parameter(name, value) for name, value in given.items() if value is not None}
+
+
+def spelt(value: Expr) -> str:
+    """Text that `number` reads back exactly: a decimal where that is short."""
+    if value.is_Rational and 10**12 % value.q == 0 and 1 < value.q and abs(value) < 10**12:
+        return format((Decimal(int(value.p)) / int(value.q)).normalize(), "f")
+    return str(value)

@@ -4,9 +4,10 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from sympy import Expr, Rational, sqrt
+import sympy
+from sympy import Expr, sqrt
 
-from boundkit import limits
+from boundkit import limits, parsing
 from boundkit.errors import InputError, unknown
 from boundkit.model import boundary
 from boundkit.model.laws import Constant, Gamma, Law, TwoPoint
@@ -135,9 +136,7 @@ def named(name: str, given: Mapping[str, Any]) -> System:
 def _shown(value: Any) -> str:
     if isinstance(value, Schedules):
         return f"{type(value).__name__.lower()} with M1={value.max_total}"
-    if isinstance(value, Rational) and value.q > 1 and 10**6 % value.q == 0 and value < 1e6:
-        return f"{float(value):.12g}"
-    return str(value)
+    return parsing.spelt(sympy.S(value))
 
 
 def renamed(system: System, name: str) -> System:

@@ -16,6 +16,7 @@ from boundkit.model.numbers import (
     ONE,
     ZERO,
     Floats,
+    ForAll,
     Vector,
     compare,
     floats,
@@ -265,7 +266,7 @@ class Discrete(Law):
         for name in ("values", "probabilities"):
             given = getattr(self, name)
             rows = is_sequence(given) and len(given) and is_sequence(given[0])
-            self._set(name, matrix(given if rows else [given], name))
+            self._set(name, matrix(given, name) if rows else ForAll(matrix([given], name)))
         limits.OUTCOMES.enforce(len(self.values[0]), "values")
         if len(self.values[0]) != len(self.probabilities[0]):
             raise InputError("must have one entry for each of the values", "probabilities")
@@ -314,7 +315,7 @@ class Distribution(Law):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("of", tuple(self.of) if is_sequence(self.of) else (self.of,))
+        self._set("of", tuple(self.of) if is_sequence(self.of) else ForAll([self.of]))
         for each in self.of:
             if not hasattr(each, "rvs") or not hasattr(each, "dist"):
                 raise InputError("must be a frozen distribution, like scipy.stats.expon()", "of")

@@ -37,13 +37,19 @@ def amount(value: Any, name: str) -> Expr:
     return exact
 
 
+class ForAll(tuple[Any, ...]):
+    """One entry that stands for every queue, unlike a list that is too short."""
+
+
 def vector(values: Any, name: str) -> Vector:
     """One number, or a list of them."""
-    return tuple(amount(value, name) for value in (values if is_sequence(values) else [values]))
+    if is_sequence(values) and not isinstance(values, ForAll):
+        return tuple(amount(value, name) for value in values)
+    return ForAll([amount(values[0] if is_sequence(values) else values, name)])
 
 
 def per_queue(values: tuple[Any, ...], n: int, name: str) -> tuple[Any, ...]:
-    if len(values) not in (1, n):
+    if len(values) != n and not isinstance(values, ForAll):
         raise InputError(f"has {len(values)} entries for {n} queues; give one for each", name)
     return values * (n // len(values))
 

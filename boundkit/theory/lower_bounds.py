@@ -87,7 +87,7 @@ LOWER_INDEPENDENT = Result(
     name="lower-independent",
     source="Proposition 2",
     aliases=("proposition2",),
-    title="Minimax lower bound, independent queues",
+    title="Minimax lower bound, independent noise",
     statement=LOWER.statement,
     side="lower",
     minimax=True,
@@ -182,7 +182,7 @@ MAXWEIGHT_LOWER = Result(
     conditions=(
         two_queues,
         Hypothesis("rho = 1, as a limit", Eq(rho, 1)),
-        Hypothesis("T >= psi1^2 + 9, or 9 with no noise", first_horizon(psi1, 9) <= T, range=True),
+        Hypothesis("T >= 9, plus psi1^2 if there is noise", first_horizon(psi1, 9) <= T, range=True),
     ),
     tightness="Of order B T^(1/3), where Theorem 3 allows B T^(1/2).",
     errata=(errata.INTERVAL_LENGTH,),

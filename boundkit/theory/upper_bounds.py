@@ -83,7 +83,7 @@ def squares(of: Result, growth: Expr) -> Result:
         name=f"{of.name}-squares",
         source="Appendix A.2",
         aliases=(),
-        title=f"{of.title}, sum of squares",
+        title=f"{of.title.partition(',')[0]}, sum of squares",
         statement=of.statement.replace("total", "sum of squared queue lengths"),
         quantity="squares",
         bound=n * ((sqrt(growth * (T - 1)) + rho * B) ** 2 + Ca**2),

@@ -23,8 +23,8 @@ from boundkit.verify.question import Question
 from boundkit.verify.records import HOLDS, VIOLATED, Verdict
 
 
-def _step(result: str, where: str, quantity: str, side: str, bound: Expr, value: Any, expected: str) -> Question:
-    row = Verdict(system=where, result=result, side=side, quantity=quantity, expected=expected)
+def _step(where: str, quantity: str, side: str, bound: Expr, value: Any, expected: str) -> Question:
+    row = Verdict(system=where, result="", side=side, quantity=quantity, expected=expected)
     enclosure = value if isinstance(value, Enclosure) else Enclosure.of(value)
     return Question(row, Enclosure.of(bound), Exact(enclosure, "direct calculation"))
 
@@ -33,7 +33,7 @@ def psi_bound() -> Iterator[Question]:
     for H, expected in ((Integer(2), VIOLATED), (Rational(9419, 1000), HOLDS)):
         values = Values(lookup("lower"), {"H": H})
         bound = values.exact(2 * s.H * log(s.H) + 8 / s.c_lower)
-        yield _step("lower", f"Remark 1 at H = {float(H):g}", "psi1", "upper", bound, values.exact(s.psi1), expected)
+        yield _step(f"Remark 1 at H = {float(H):g}", "psi1", "upper", bound, values.exact(s.psi1), expected)
 
 
 def interval_length() -> Iterator[Question]:
@@ -46,7 +46,7 @@ def interval_length() -> Iterator[Question]:
         ("as stated", ceiling(k * b / (1 - k / b)), VIOLATED),
         ("repaired", k * ceiling(b / (1 - k / b)), HOLDS),
     ):
-        yield _step("maxweight-lower", f"Theorem 4's step {name}, b = 9", "t_3 - t_2", "upper", bound, slots, expected)
+        yield _step(f"Theorem 4's step {name}, b = 9", "t_3 - t_2", "upper", bound, slots, expected)
 
 
 def independent_range() -> Iterator[Question]:
@@ -57,14 +57,14 @@ def independent_range() -> Iterator[Question]:
     for name, slack, expected in (("as stated", s.C / s.B, VIOLATED), ("repaired", s.C / (sqrt(s.n) * s.B), HOLDS)):
         theta = values.exact(slack * s.n * s.B)
         where = f"Proposition 2's range {name}, n = 4"
-        yield _step("lower-independent", where, "psi2 times the drift", "upper", allowed, theta, expected)
+        yield _step(where, "psi2 times the drift", "upper", allowed, theta, expected)
 
 
 def rounded_constant() -> Iterator[Question]:
     value = brownian.expected_maximum(ONE, ONE, 1)
     for c, expected in ((Rational(425, 1000), VIOLATED), (Rational(424, 1000), HOLDS)):
         where = f"Lemma 1 at r = 1 with the constant {float(c)}"
-        yield _step("brownian-max", where, "Brownian maximum", "lower", c, value, expected)
+        yield _step(where, "Brownian maximum", "lower", c, value, expected)
 
 
 def stability_conditions() -> Iterator[Question]:
@@ -72,14 +72,14 @@ def stability_conditions() -> Iterator[Question]:
     for name, points, expected in (("no", [[1, 0]], VIOLATED), ("a", [[1, 0], [0, 1]], HOLDS)):
         value = drift.one_step(System(Finite(points), Bernoulli(mean=["1/2", 0])), far, "largest")
         where = f"Theorem 5 at (0, 1000000) with {name} schedule for queue 2"
-        yield _step("stability", where, "one-step drift", "upper", -ONE, value, expected)
+        yield _step(where, "one-step drift", "upper", -ONE, value, expected)
 
 
 def table_rates() -> Iterator[Question]:
     schedules = boundary.random_set(4, 42)
     kept, every = (Integer(len(f(schedules))) for f in (boundary.kept_simplices, boundary.triangulation))
     where = "Table 3's boundary at n = 4"
-    yield _step("lyapopt-general", where, "simplices that rates come from", "lower", every, kept, VIOLATED)
+    yield _step(where, "simplices that rates come from", "lower", every, kept, VIOLATED)
 
 
 DEMONSTRATIONS: dict[str, Callable[[], Iterator[Question]]] = {

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from boundkit.engine import sampling
 from boundkit.engine.plan import BLOCK, METRICS
 from boundkit.engine.runner import Runner, progress_bar
-from boundkit.errors import InputError
+from boundkit.errors import InputError, LimitError
 from boundkit.model.system import System
 from boundkit.theory.record import Result
 from boundkit.verify import strategies
@@ -59,6 +59,12 @@ def require_refutable(result: Result, side: str) -> None:
     measured = any(constant.formula is None for constant in result.constants)
     if measured or result.quantity not in METRICS or result.name == "gap":
         raise InputError(f"{result.name} is not a formula for every system of a class; use `check`", side)
+
+
+def require_searchable(n: tuple[int, int], T: tuple[int, int]) -> None:
+    for name, (_, last), most in (("n", n, 64), ("T", T, 10_000)):
+        if last > most:
+            raise LimitError(f"is past the limit of {most:,} for a search; narrow the range", name)
 
 
 @contextlib.contextmanager

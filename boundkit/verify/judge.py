@@ -146,7 +146,9 @@ def judge(checks: Sequence[Check], settings: Settings) -> Judgement:
         if warnings and row.verdict == HOLDS:
             caveat = f"For the trace as given here, not for future traffic: {warnings[0]}."
             row = replace(row, note=sentences(row.note, caveat))
-        row = replace(row, expected=_expected(check, row), erratum=check.erratum)
+        # A failing step of a proof goes by its erratum's name: the result itself stands.
+        name = row.result or str(check.erratum)
+        row = replace(row, result=name, expected=_expected(check, row), erratum=check.erratum)
         aside = check.optional and row.verdict == INCONCLUSIVE
         (found.set_aside if aside else found.rows).append(row)
     return found

@@ -92,7 +92,7 @@ class Scope:
         if failing := self.values.failing(hypotheses):
             resample = " Resample the trace with block = 1 for a model that meets it."
             mend = resample if failing[0].condition == symbols.independent_slots else ""
-            return f"This hypothesis fails: {failing[0].text}.{mend}"
+            return f'The hypothesis "{failing[0].text}" fails.{mend}'
         return ""
 
     def undefined(self, T: int) -> str:

@@ -1,0 +1,3 @@
+from boundkit.cli import main
+
+raise SystemExit(main())

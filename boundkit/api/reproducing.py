@@ -1,0 +1,69 @@
+"""`reproduce`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Unpack
+
+from boundkit import limits, parsing
+from boundkit.api import context
+from boundkit.api.options import Horizons, PathLike, Workers, only_known
+from boundkit.errors import InputError, choice, unknown
+from boundkit.experiments.catalogue import EXPERIMENTS
+from boundkit.experiments.study import Study
+from boundkit.model import boundary
+from boundkit.parsing import Number
+from boundkit.report.reproduction import Reproduction
+
+_FILES = (".png", ".pdf", ".csv", ".json")
+
+
+def reproduce(
+    name: str | None = None,
+    *,
+    out: PathLike | None = None,
+    quick: bool = False,
+    n: Horizons | None = None,
+    scenarios: Number | None = None,
+    paths: Number | None = None,
+    sampler: str = boundary.SAMPLERS[0],
+    set_seed: Number = 42,
+    ties: str = "first",
+    **options: Unpack[Workers],
+) -> Reproduction:
+    """Run one of the paper's experiments, or "all". With no name, list them.
+
+    `n` and `scenarios` narrow the table. `out` gets each figure and its data, and lets a stopped
+    run resume. Ties go to the first schedule listed, as in the authors' code.
+    """
+    descriptions = {key: str(experiment.__doc__) for key, experiment in EXPERIMENTS.items()}
+    if name is None:
+        return Reproduction(descriptions=descriptions, outcomes={})
+    if (name := name.lower()) not in (*EXPERIMENTS, "all"):
+        raise InputError(unknown("experiment", name, [*EXPERIMENTS, "all"]))
+    if name not in ("table", "all") and (n is not None or scenarios is not None):
+        raise InputError("narrows the table alone; leave it out", "scenarios" if n is None else "n")
+    given = only_known(options, Workers) | {"ties": ties} | ({} if out is None else {"out": out})
+    settings = context.settings_of(given, paths=context.paths_of(paths))
+    study = Study(
+        settings,
+        quick,
+        () if n is None else tuple(sorted({parsing.whole(each, "n") for each in parsing.listed(n)})),
+        None if scenarios is None else parsing.whole(scenarios, "scenarios"),
+        choice(sampler, boundary.SAMPLERS, "sampler"),
+        parsing.whole(set_seed, "set_seed", 0),
+    )
+    limits.SCENARIOS.enforce(max(study.scenarios or 0, settings.paths or 0))
+    for size in study.n:
+        boundary.random_set(size, study.set_seed)
+    inputs = {key: value for key, value in vars(study).items() if key != "settings"}
+    inputs |= {"paths": settings.paths, **context.run_inputs(settings)}
+    outcomes, files = {}, []
+    for each in EXPERIMENTS if name == "all" else [name]:
+        own = inputs if each == "table" else inputs | {"n": (), "scenarios": None}
+        with context.running(settings, given, "reproduce", own, each) as run:
+            outcome = EXPERIMENTS[each](replace(study, settings=run))
+        panels = [replace(panel, title=panel.title + " (quick run)" * quick) for panel in outcome.panels]
+        outcomes[each] = replace(outcome, panels=panels)
+        alone = Reproduction(inputs={"name": each, **own}, descriptions=descriptions, outcomes={each: outcomes[each]})
+        files += [] if out is None else [str(alone.save(Path(out, each + suffix))) for suffix in _FILES]
+    return Reproduction(inputs={"name": name, **inputs}, descriptions=descriptions, outcomes=outcomes, files=files)

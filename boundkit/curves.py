@@ -1,0 +1,48 @@
+"""The numbers behind a picture. Whoever measures makes them, and `report` draws them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Numbers = Any  # a sequence or an array of floats
+
+
+@dataclass(frozen=True)
+class Curve:
+    """`policy` picks the colour. A bound is drawn fainter where `proved` is false."""
+
+    label: str
+    x: Numbers
+    y: Numbers
+    low: Numbers = None
+    high: Numbers = None
+    policy: str | None = None
+    kind: Literal["measured", "lower", "upper", "points", "reference"] = "measured"
+    proved: Sequence[bool] | None = None
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    x_label: str
+    y_label: str
+    curves: Sequence[Curve]
+    log_x: bool = False
+    log_y: bool = False
+
+    def records(self) -> list[dict[str, Any]]:
+        return [
+            {"panel": self.title, "curve": curve.label, "x": float(x), "y": float(curve.y[k])}
+            | {name: None if band is None else float(band[k]) for name, band in (("low", curve.low), ("high", curve.high))}
+            for curve in self.curves
+            for k, x in enumerate(curve.x)
+        ]
+
+
+METRIC_LABELS = {
+    "total": "Expected total queue length",
+    "before-arrivals": "Expected total before arrivals",
+    "squares": "Expected sum of squared queue lengths",
+    "time-average": "Expected total, averaged over time",
+}
+POLICY_LABELS = {"lyapopt": "LyapOpt", "maxweight": "MaxWeight", "ep": "EP", "optimal": "Optimal"}

@@ -1,0 +1,1 @@
+"""Users' files in: systems, checks, matrices and traces."""

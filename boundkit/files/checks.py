@@ -1,0 +1,81 @@
+"""Check files, the paper's own among them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from boundkit import limits, parsing
+from boundkit.engine.policies import resolve_all
+from boundkit.errors import InputError, unknown
+from boundkit.files import text
+from boundkit.files.schema import SYSTEM_PARAMETERS
+from boundkit.files.systems import Keys, build_set, build_system, read_document, within
+from boundkit.model import instances
+from boundkit.model.system import System
+from boundkit.theory.catalogue import claim, lookup
+from boundkit.theory.errata import ERRATA
+from boundkit.verify.demonstrations import DEMONSTRATIONS
+from boundkit.verify.records import Check
+
+
+@dataclass(frozen=True)
+class CheckFile:
+    system: System | None
+    checks: list[Check]
+
+
+def paper_files() -> list[Path]:
+    """Inside the package when it is installed from a wheel; beside it in a checkout."""
+    package = Path(__file__).parent.parent
+    folder = package / "checks" if (package / "checks").is_dir() else package.parent / "checks"
+    return sorted(folder.glob("*.toml"))
+
+
+def _system(keys: Keys, folder: Path, own: System | None) -> System | None:
+    given: dict[str, Any] = parsing.parameters({name: keys.get(name) for name in SYSTEM_PARAMETERS})
+    if "schedules" in keys:
+        with within("schedules"):
+            given["schedules"] = build_set(keys["schedules"], folder)
+    if isinstance(system := keys.get("system"), str):
+        return instances.named(system, given)
+    if given:
+        raise InputError('belongs to a named system; add one, like system = "hard"', next(iter(given)))
+    if system is None:
+        return own
+    with within("system"):
+        return build_system(system, folder, "system")
+
+
+def _check(keys: Keys, folder: Path, own: System | None) -> Check:
+    erratum, claims = keys.get("erratum"), [key for key in ("result", "lower", "upper") if key in keys]
+    if erratum is not None and erratum not in ERRATA:
+        raise InputError(unknown("erratum", erratum, ERRATA))
+    if erratum in DEMONSTRATIONS and len(keys) == 1:
+        return Check(erratum=erratum)
+    if len(claims) != 1:
+        raise InputError("needs exactly one of `result`, `lower` and `upper`")
+    if (system := _system(keys, folder, own)) is None:
+        raise InputError("needs a system: describe one in this file, or name one with `system`")
+    side: Any = claims[0]
+    return Check(
+        system=system,
+        result=lookup(keys[side]) if side == "result" else claim(keys[side], side),
+        policies=resolve_all(keys["policy"]) if "policy" in keys else (),
+        horizons=parsing.horizons(keys["T"]) if "T" in keys else (),
+        omega=parsing.parameters({"omega": keys.get("omega")}).get("omega"),
+        evidence=keys.get("evidence"),
+        expected=keys.get("expected"),
+        erratum=erratum,
+    )
+
+
+def read_checks(path: Path) -> CheckFile:
+    with text.reading(path, limits.SYSTEM_BYTES):
+        document = read_document(path)
+        described = document.keys() - {"name", "format_version", "checks"} or not document.get("checks")
+        system = build_system(document, path.parent, path.stem) if described else None
+        checks = []
+        for number, keys in enumerate(document.get("checks", ()), 1):
+            with within(f"checks[{number}]"):
+                checks.append(_check(keys, path.parent, system))
+        return CheckFile(system, checks)

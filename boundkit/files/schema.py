@@ -1,0 +1,162 @@
+"""The JSON Schema of system and check files, made from the registries, and reading by it."""
+
+import inspect
+import json
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
+
+from boundkit.errors import InputError, quoted, unknown
+from boundkit.model.laws import LAWS
+from boundkit.model.sets import KINDS
+from boundkit.verify.records import EVIDENCE, VERDICTS
+
+FORMAT_VERSION = 1
+SYSTEM_PARAMETERS = ("n", "B", "Ca", "Cd", "rho", "set_seed", "scenario")
+# The arguments of a kind of set that may come from `file`.
+MATRICES = ("points", "rates", "limits", "edges")
+
+Schema = dict[str, Any]
+_TEXT = {"type": "string"}
+_NUMBER = {"type": ["number", "string"]}
+
+
+def _list(items: Schema, *alone: str) -> Schema:
+    return {"type": ["array", *alone] if alone else "array", "items": items}
+
+
+_NUMBERS = _list(_NUMBER, "number", "string")
+_NAMES = _list(_TEXT) | {"minItems": 1}
+_TYPES: dict[str, Schema] = {
+    **dict.fromkeys(("points", "rates"), _list(_list(_NUMBER))),
+    **dict.fromkeys(("mean", "variance", "K"), _NUMBERS),
+    **dict.fromkeys(("values", "probabilities"), _list(_NUMBERS)),
+    "limits": _list(_NUMBER),
+    "ports": _NUMBER,
+    "queues": _list(_TEXT, "integer"),
+    "edges": _list(_list({"type": ["integer", "string"]})),
+    "shared": {"type": "boolean"},
+}
+_TRACE = {
+    **dict.fromkeys(("file", "sheet", "time", "class"), _TEXT),
+    **dict.fromkeys(("files", "columns"), _NAMES),
+    **dict.fromkeys(("slot", "block"), _NUMBER),
+    "time_unit": {"enum": ["s", "ms", "us", "ns"]},
+    "date_order": {"enum": ["dmy", "mdy", "ymd"]},
+    "after": {"enum": ["stop", "repeat", "empty"]},
+}
+
+
+def _table(properties: Schema, *required: str) -> Schema:
+    closed = {"type": "object", "properties": properties, "additionalProperties": False}
+    return closed | ({"required": list(required)} if required else {})
+
+
+def _arguments(build: Callable[..., Any]) -> tuple[Schema, list[str]]:
+    parameters = inspect.signature(build).parameters
+    keys = {name: _TYPES.get(name, {}) for name in parameters}
+    if keys.keys() & MATRICES:
+        keys |= dict.fromkeys(("file", "variable", "sheet"), _TEXT)
+    needed = [name for name, p in parameters.items() if p.default is p.empty and name not in MATRICES]
+    return keys, needed
+
+
+def _variants(tag: str, variants: Mapping[str, tuple[Schema, list[str]]]) -> Schema:
+    cases = [
+        {"if": {"properties": {tag: {"const": name}}}, "then": _table({tag: {}, **keys}, *needed)}
+        for name, (keys, needed) in variants.items()
+    ]
+    return {"type": "object", "required": [tag], "properties": {tag: {"enum": list(variants)}}, "allOf": cases}
+
+
+@cache
+def schema() -> Schema:
+    laws = {name: _arguments(law) for name, law in LAWS.items()}
+    definitions = {
+        "schedules": _variants("kind", {name: _arguments(kind) for name, kind in KINDS.items()}),
+        "arrivals": _variants("law", laws | {"trace": (_TRACE, [])}),
+        "departures": _variants("law", laws),
+    }
+    parts = {name: {"$ref": f"#/$defs/{name}"} for name in definitions}
+    system = {
+        "name": _TEXT,
+        "queues": _NAMES,
+        "start": _NUMBERS,
+        **parts,
+        "phases": _list(_table({"slots": _NUMBER, **parts}, "slots")),
+    }
+    check = {
+        **dict.fromkeys(("result", "lower", "upper", "erratum"), _TEXT),
+        "policy": _list(_TEXT, "string"),
+        "T": _NUMBERS,
+        "expected": {"enum": list(VERDICTS)},
+        "evidence": {"enum": list(EVIDENCE)},
+        "system": _table(system) | {"type": ["string", "object"]},
+        **dict.fromkeys((*SYSTEM_PARAMETERS, "omega"), _NUMBER),
+        "schedules": parts["schedules"],
+    }
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "boundkit system or check file",
+        **_table({"format_version": {"const": FORMAT_VERSION}, **system, "checks": _list(_table(check))}),
+        "$defs": definitions,
+    }
+
+
+def published() -> str:
+    return json.dumps(schema(), indent=1) + "\n"
+
+
+def _at(place: tuple[Any, ...]) -> str:
+    """Like `phases[2].arrivals`, counting from 1."""
+    return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in place).lstrip(".")
+
+
+def _spelt(word: Any, known: Any, what: str, place: tuple[Any, ...]) -> str:
+    for option in known:
+        if option.lower().replace("-", "_") == str(word).strip().lower().replace("-", "_"):
+            return str(option)
+    raise InputError(unknown(what, word, known), _at(place))
+
+
+def _respelt(value: Any, shape: Schema, place: tuple[Any, ...]) -> Any:
+    """Keys and words in the schema's own letter case. An unknown one is an error."""
+    shape = schema()["$defs"][shape["$ref"].rpartition("/")[2]] if "$ref" in shape else shape
+    if "enum" in shape:
+        return _spelt(value, shape["enum"], "value", place)
+    if isinstance(value, list) and "items" in shape:
+        return [_respelt(each, shape["items"], (*place, k)) for k, each in enumerate(value)]
+    if not isinstance(value, dict) or "properties" not in shape:
+        return value
+    known = shape["properties"]
+    if "allOf" in shape:
+        ((tag, words),) = known.items()
+        given = [each for key, each in value.items() if key.lower() == tag]
+        if not given:
+            raise InputError(f"needs `{tag}`, one of {', '.join(words['enum'])}", _at(place))
+        case = shape["allOf"][words["enum"].index(_respelt(given[0], words, (*place, tag)))]
+        known = case["then"]["properties"] | known
+    keys = [_spelt(key, known, "key", place) for key in value]
+    if twice := [key for key in keys if keys.count(key) > 1]:
+        raise InputError(f"`{twice[0]}` is given twice; keep one", _at(place))
+    return {key: _respelt(each, known[key], (*place, key)) for key, each in zip(keys, value.values())}
+
+
+def validated(document: dict[str, Any]) -> dict[str, Any]:
+    from jsonschema import Draft202012Validator
+
+    if document.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise InputError(f"this release reads format {FORMAT_VERSION}; upgrade boundkit", "format_version")
+    document = _respelt(document, schema(), ())
+    for error in Draft202012Validator(schema()).iter_errors(document):
+        rule: Any = error.validator_value
+        if error.validator == "required":
+            message = f"needs `{next(key for key in rule if key not in error.instance)}`; add it"
+        elif error.validator == "type":
+            words = {"object": "a table", "array": "a list", "string": "text", "boolean": "true or false"}
+            kinds = (words.get(kind, "a number") for kind in ([rule] if isinstance(rule, str) else rule))
+            message = f"must be {' or '.join(kinds)}, not {quoted(error.instance)}"
+        else:
+            message = "is empty; give at least one entry"
+        raise InputError(message, _at(tuple(error.absolute_path)))
+    return document

@@ -1,0 +1,56 @@
+"""A system, with any checks, as a file that reads back to the same numbers."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+from boundkit.files.schema import FORMAT_VERSION
+from boundkit.model.laws import LAWS, Constant, Discrete
+from boundkit.model.sets import KINDS
+from boundkit.model.system import System
+from boundkit.parsing import spelt
+
+_NAMES = {build: name for registry in (KINDS, LAWS) for name, build in registry.items()}
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {_value(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_value, value)) + "]"
+    if isinstance(value, str | int):
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+    return text if (text := spelt(value)).replace(".", "").isdigit() else json.dumps(text)
+
+
+def _keys(part: Any, role: str) -> dict[str, Any]:
+    keys = {"kind" if role == "schedules" else "law": _NAMES[type(part)]}
+    for field in fields(part):
+        value = getattr(part, field.name)
+        if value in (None, False) or (field.name == "mean" and isinstance(part, Discrete)):
+            continue
+        alike = role != "schedules" and isinstance(value, tuple) and len(set(value)) == 1
+        keys[field.name] = value[0] if alike else value
+    return keys
+
+
+def _table(heading: str, keys: Mapping[str, Any]) -> str:
+    return "\n".join([*heading.splitlines(), *(f"{key} = {_value(value)}" for key, value in keys.items())])
+
+
+def as_toml(system: System, checks: Sequence[Mapping[str, Any]] = ()) -> str:
+    """For listed sets, boxes and the laws that have names. What all phases share is written once."""
+    top: dict[str, Any] = {"format_version": FORMAT_VERSION, "name": system.name}
+    tables = [_table("", top | ({"start": system.start} if any(system.start) else {}))]
+    varying = []
+    for role in ("schedules", "arrivals", "departures"):
+        first, *rest = (getattr(phase, role) for phase in system.phases)
+        if any(part != first for part in rest):
+            varying.append(role)
+        elif first != Constant():
+            tables.append(_table(f"[{role}]", _keys(first, role)))
+    for phase in system.phases if len(system.phases) > 1 else ():
+        parts = {role: _keys(getattr(phase, role), role) for role in varying}
+        tables.append(_table("[[phases]]", {"slots": phase.slots, **parts}))
+    return "\n\n".join([*tables, *(_table("[[checks]]", keys) for keys in checks)]) + "\n"

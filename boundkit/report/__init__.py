@@ -1,0 +1,1 @@
+"""Results out: terminal, JSON, CSV, LaTeX, plots and HTML."""

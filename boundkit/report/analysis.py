@@ -1,0 +1,143 @@
+"""The result of `analyze`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from sympy import Expr, oo
+
+from boundkit.model.system import System
+from boundkit.report import catalogue
+from boundkit.report.base import Report
+from boundkit.report.blocks import Block, Facts, Heading, Table, Text, brief, counted, horizon, with_decimal
+from boundkit.theory.catalogue import lookup
+
+_CLASS = {
+    "B": "root mean square of the largest schedule",
+    "Ca": "arrival noise",
+    "Cd": "departure noise",
+    "alpha": "the least that every queue can be served",
+    "M1": "largest total service",
+    "M2": "largest norm of a schedule",
+    "M3": "least norm at that total",
+}
+
+
+@dataclass(frozen=True)
+class Applicability:
+    """A result's value on the system, or in `note` the reason that it has none."""
+
+    result: str
+    side: str
+    quantity: str
+    policy: str | None
+    T: int
+    value: float | None
+    applies: bool
+    note: str
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Analysis(Report):
+    """The smallest model class that holds a system. Its numbers are exact, in sympy."""
+
+    command = "analyze"
+    system: System
+    n: int
+    B: Expr
+    Ca: Expr
+    Cd: Expr
+    rho: Expr
+    alpha: Expr
+    M1: Expr | None
+    M2: Expr | None
+    M3: Expr | None
+    dominated: bool
+    bottleneck: dict[str, Expr]
+    busiest_phase: int
+    rows: Sequence[Applicability]
+    pair: Sequence[int]
+
+    @property
+    def overloaded(self) -> bool:
+        return bool(self.rho > 1)
+
+    def _data(self) -> dict[str, Any]:
+        numbers = {name: getattr(self, name) for name in ("n", "rho", *_CLASS)}
+        return {
+            "system": self.system.name,
+            "queues": self.system.queues,
+            **numbers,
+            "exact": {name: None if value is None else str(value) for name, value in numbers.items()},
+            "dominated": self.dominated,
+            "overloaded": self.overloaded,
+            "bottleneck": self.bottleneck,
+            "busiest_phase": self.busiest_phase,
+            "trace": self._trace(),
+            "rows": self.rows,
+        }
+
+    def _trace(self) -> dict[str, Any] | None:
+        if not (trace := self.system.trace):
+            return None
+        variances = self.system.phases[0].arrival_variances
+        moments = {"mean": trace.mean, "variance": variances, "autocorrelation": trace.autocorrelations()}
+        return {"slots": trace.slots, "arrivals": trace.counts.sum(axis=0), **moments}
+
+    def _load(self) -> str:
+        if self.rho == oo:
+            return "infinite: no schedule serves a queue that has arrivals"
+        digits = next((d for d in range(7, 17) if brief(self.rho, d) != "1"), 7)
+        where = "overloaded" if self.overloaded else "inside the capacity region" if self.rho < 1 else "exactly on the boundary"
+        return f"{brief(self.rho, digits)}: {where}"
+
+    def _trace_blocks(self) -> list[Block]:
+        if not (trace := self.system.trace) or not (data := self._trace()):
+            return []
+        columns = [data[key] for key in ("arrivals", "mean", "variance", "autocorrelation")]
+        rows = [(name, *(brief(x, 5) for x in row)) for name, *row in zip(self.system.queues, *columns)]
+        end = {"stop": "a longer horizon is refused", "repeat": "it starts again", "empty": "nothing arrives"}
+        use = f"resampled in blocks of {trace.block}, with no end" if trace.block else f"replayed; past its end {end[trace.after]}"
+        return [
+            Text(f"The trace has {counted(trace.slots, 'slot')} and is {use}."),
+            Table(("Queue", "Arrivals", "Mean", "Variance", "Lag-1 correlation"), "prrrr", rows),
+        ]
+
+    def _blocks(self) -> list[Block]:
+        weights = [f"{name} (weight {brief(w, 3)})" for name, w in self.bottleneck.items() if w != 0]
+        where = f"in phase {self.busiest_phase}: " * (len(self.system.phases) > 1)
+        more = f" and {len(weights) - 8} more" * (len(weights) > 8)
+        covered = "yes: one schedule covers the arrival rate" if self.dominated else "no: no one schedule covers the arrival rate"
+        facts = [("Load rho", self._load()), ("Bottleneck", where + ", ".join(weights[:8]) + more or "none"), ("Dominated", covered)]
+        sizes = [(name, with_decimal(x), text) for name, text in _CLASS.items() if (x := getattr(self, name)) is not None]
+        valued = [row for row in self.rows if row.value is not None]
+        bounds = [
+            (row.result, row.policy or "any", horizon(row.T), f"{'>=' if row.side == 'lower' else '<='} {brief(row.value)}", row.note)
+            for row in valued
+        ]
+        reasons: dict[str, dict[str, None]] = {}
+        for row in (row for row in self.rows if row.value is None):
+            reasons.setdefault(row.note, {})[row.result] = None
+        return [
+            Heading(f"{self.system.name}: {counted(self.n, 'queue')}"),
+            Facts(facts),
+            *self._trace_blocks(),
+            Table(("Class", "Value", "Meaning"), "llp", sizes),
+            Table(("Result", "Policy", "T", "Bound", "Note"), "llrlp", bounds),
+            Table(("No value", "Why"), "pp", [(", ".join(names), why) for why, names in reasons.items()]),
+        ]
+
+    def _statements(self) -> list[Block]:
+        names = dict.fromkeys(row.result for row in self.rows if row.value is not None)
+        return [block for name in names for block in catalogue.statement(lookup(name))]
+
+    def _drawings(self) -> list[Any]:
+        from boundkit.report import maps
+
+        if self.n < 2:
+            return []
+        names = [self.system.queues[i] for i in self.pair]
+        title = self.system.name + f", phase {self.busiest_phase}" * (len(self.system.phases) > 1)
+        title += f", projected on 2 of {self.n} queues" * (self.n > 2)
+        return [partial(maps.regions, self.system.phases[self.busiest_phase - 1], list(self.pair), names, title)]

@@ -1,0 +1,190 @@
+"""What every command's result can do."""
+
+import csv
+import dataclasses
+import io
+import json
+import math
+import numbers
+import os
+import platform
+import shlex
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from boundkit import __version__, atomic
+from boundkit.curves import Panel
+from boundkit.errors import InputError, choice
+from boundkit.report.blocks import Block, Facts, Heading, Text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from boundkit.report.plots import Drawing
+
+FORMAT_VERSION = 1
+FORMATS = ("table", "json", "csv", "latex")
+PICTURES = (".png", ".svg", ".pdf")
+_SUFFIXES = {".txt": "table", ".json": "json", ".csv": "csv", ".tex": "latex", ".html": "html"}
+_LIBRARIES = ("numpy", "numba", "scipy", "sympy", "python-flint")
+
+
+def plain(value: Any) -> Any:
+    """As JSON holds it. An infinite or undefined number is None."""
+    if value is None or isinstance(value, str | bool):
+        return value
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+        return [plain(each) for each in value]
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    return number if math.isfinite(number := float(value)) else None
+
+
+def _csv_cell(value: Any) -> Any:
+    """A spreadsheet runs text that starts like a formula, unless a quote goes first."""
+    value = json.dumps(value) if isinstance(value, dict | list | bool) else value
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+
+
+def as_csv(records: Sequence[Mapping[str, Any]]) -> str:
+    out = io.StringIO()
+    writer = csv.DictWriter(out, list({key: None for record in records for key in record}), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({key: _csv_cell(value) for key, value in record.items()} for record in records)
+    return out.getvalue()
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Report(ABC):
+    """Prints as a table, and shows itself in a notebook.
+
+    `inputs` holds what is needed to repeat the run, by the names of the function's arguments.
+    """
+
+    command: ClassVar[str]
+    positional: ClassVar[tuple[str, ...]] = ("system",)
+
+    inputs: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+    @abstractmethod
+    def _data(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _blocks(self) -> list[Block]: ...
+
+    def _statements(self) -> list[Block]:
+        """What a page adds for a reader who has no terminal at hand."""
+        return []
+
+    def _panels(self) -> Sequence[Panel]:
+        return []
+
+    def _drawings(self) -> list["Drawing"]:
+        from boundkit.report import plots
+
+        return [partial(plots.draw, panel) for panel in self._panels()]
+
+    @property
+    def exit_status(self) -> int:
+        return 0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON output."""
+        head = {"format_version": FORMAT_VERSION, "version": __version__, "command": self.command}
+        return plain(head | {"inputs": self.inputs} | self._data() | {"warnings": self.warnings})
+
+    def records(self) -> list[dict[str, Any]]:
+        """A plain dict for each row, fit for pandas.DataFrame."""
+        return list(self.to_dict()["rows"])
+
+    def render(self, format: str = "table") -> str:
+        """As "table", "json", "csv", "latex", or a self-contained "html" page."""
+        match choice(format, (*FORMATS, "html"), "format"):
+            case "json":
+                return json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
+            case "csv":
+                return as_csv(self.records())
+            case "latex":
+                from boundkit.report import latex
+
+                return latex.render(self._blocks())
+            case "html":
+                return self._page()
+        from boundkit.report import terminal
+
+        return terminal.render(self._blocks())
+
+    def _required_drawings(self) -> list["Drawing"]:
+        if not (drawings := self._drawings()):
+            raise InputError("this result has nothing to draw; leave it out", "plot")
+        return drawings
+
+    def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> Any:
+        """Draw on the given Axes, one picture on each, or on a new figure. Returns the Axes."""
+        from matplotlib.axes import Axes
+
+        from boundkit.report import plots
+
+        if ax is None:
+            from matplotlib import pyplot
+
+            made = plots.figure(self._required_drawings(), pyplot.figure()).axes
+            return made[0] if len(made) == 1 else made
+        for drawing, each in zip(self._required_drawings(), [ax] if isinstance(ax, Axes) else getattr(ax, "flat", ax)):
+            drawing(each)
+        return ax
+
+    def save(self, file: str | os.PathLike[str]) -> Path:
+        """By the name's ending: .png, .svg, .pdf, .html, .json, .csv, .tex or .txt."""
+        suffix = choice(Path(file).suffix, (*PICTURES, *_SUFFIXES), "file")
+        if suffix in _SUFFIXES:
+            return atomic.write(file, self.render(_SUFFIXES[suffix]))
+        from boundkit.report import plots
+
+        return atomic.write(file, plots.picture(self._required_drawings(), suffix[1:]))
+
+    def _command_line(self) -> str:
+        words, given = ["boundkit", self.command], {k: v for k, v in plain(self.inputs).items() if v not in (None, False, []) or v == 0 and v is not False}
+        for key, value in sorted(given.items(), key=lambda item: item[0] not in self.positional):
+            parts = list(map(str, value)) if isinstance(value, list) else [str(value)]
+            flag = f"--{key.replace('_', '-')}"
+            if key in self.positional:
+                words += parts
+            elif key != "digest":
+                words += [flag] if value is True else [flag, ",".join(parts)]
+        return shlex.join(words)
+
+    def _page(self) -> str:
+        from importlib import metadata
+
+        from boundkit.report import html, plots
+
+        versions = [f"Python {platform.python_version()}", *(f"{x} {metadata.version(x)}" for x in _LIBRARIES)]
+        repeat = [("Command", self._command_line()), ("Versions", ", ".join([f"boundkit {__version__}", *versions]))]
+        repeat += [(key.capitalize(), str(self.inputs[key])) for key in ("seed", "digest") if key in self.inputs]
+        pictures = [html.image(plots.picture([each], "svg"), f"Figure {k}") for k, each in enumerate(self._drawings(), 1)]
+        warned = [Text(f"Warning: {warning}.") for warning in self.warnings]
+        parts = [
+            html.render([*warned, *self._blocks()]),
+            *pictures,
+            html.render([*self._statements(), Heading("To repeat this"), Facts(repeat)]),
+        ]
+        return html.page(f"boundkit {self.command}", parts)
+
+    def _repr_html_(self) -> str:
+        from boundkit.report import html
+
+        return html.render([*(Text(f"Warning: {each}.") for each in self.warnings), *self._blocks()])
+
+    def __repr__(self) -> str:
+        return self.render().rstrip()
+
+

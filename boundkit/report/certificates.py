@@ -1,0 +1,142 @@
+"""The results of `certify`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from boundkit.report.base import Report
+from boundkit.report.blocks import Block, Facts, Heading, Table, Text, brief, horizon
+
+_INSTANCE = "on the paper's instance"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Certification(Report):
+    """`certificate` is what `--out` saves, and `files` are the files written."""
+
+    command = "certify"
+    positional = ("what", "file")
+    certificate: Mapping[str, Any] | None
+    files: Sequence[str] = ()
+
+    def _heading(self, title: str) -> Heading:
+        names = ("n", "B", "Ca", "Cd", "rho")
+        return Heading(f"{title}: " + ", ".join(f"{name} = {self.inputs[name]}" for name in names))
+
+    def _saved(self) -> Block:
+        if not self.files:
+            return Text("To save the proof and any witness, add --out DIR.")
+        return Facts([*(("Wrote", name) for name in self.files), ("Check it", f"boundkit certify verify {self.files[0]}")])
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class LowerCertificate(Certification):
+    """Theorem 1's inequality holds on the paper's instance for every T from `from_T`."""
+
+    @property
+    def from_T(self) -> int | None:
+        return self.certificate["from_T"] if self.certificate else None
+
+    @property
+    def status(self) -> str:
+        return "undecided" if not self.certificate else "proved" if self.from_T else "never"
+
+    @property
+    def exit_status(self) -> int:
+        return 3 * (self.status == "undecided")
+
+    def _data(self) -> dict[str, Any]:
+        return {"from_T": self.from_T, "status": self.status, "certificate": self.certificate, "files": self.files}
+
+    def records(self) -> list[dict[str, Any]]:
+        return [dict(self.inputs) | {"from_T": self.from_T, "status": self.status}]
+
+    def _blocks(self) -> list[Block]:
+        heading, found = self._heading("Theorem 1 without omega"), self.certificate
+        other = "A harder instance may reach it: try `boundkit certify minimax` with the same parameters and --T."
+        if not found:
+            return [heading, Text(f"Undecided: no proof either way within the limit on work. {other}")]
+        if self.from_T is None:
+            reach = "never reaches the bound" if found["fails_from"] == 2 else "stays below the bound in the end"
+            words = (
+                f"The paper's instance {reach}. Proved: its backlog (the total less n rho B) never passes "
+                f"{brief(found['backlog_at_most'])}, and the bound's is above that for every T >= {found['fails_from']}. "
+                f"This refutes nothing, since the bound is minimax. {other}"
+            )
+            return [heading, Text(words), self._saved()]
+        first = f" It fails at T = {self.from_T - 1}, so no smaller threshold exists." * (self.from_T > 1)
+        document: list[Block] = [heading, Text(f"Proved: Theorem 1's inequality holds {_INSTANCE} for every T >= {self.from_T}.{first}")]
+        if found["steps"]:
+            rest = "induction: each further term outgrows the bound" if self.inputs["rho"] == "1" else "the bound is flat, and the total only grows"
+            method = f"ball arithmetic on {found['terms']:,} Spitzer terms, with Berry-Esseen bounds after them"
+            document.append(Facts([(f"T = {self.from_T} to {found['covered_to']}", method), ("Every later T", rest)]))
+        return [*document, self._saved()]
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """Totals, arrivals included. `ratio` compares the backlogs of `upper` and `lower`."""
+
+    T: int
+    lower: float
+    upper: float
+    upper_whole_class: float
+    ratio: float | None
+    system_file: str | None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class MinimaxCertificate(Certification):
+    """The minimax total lies from `lower` to `upper` on the dominated part of the class."""
+
+    rows: Sequence[Bracket]
+
+    def _data(self) -> dict[str, Any]:
+        return {"rows": self.rows, "certificate": self.certificate, "files": self.files}
+
+    def _blocks(self) -> list[Block]:
+        columns = ("T", "Lower", "Upper, dominated", "Backlog ratio", "Upper, whole class")
+        rows = [(horizon(r.T), brief(r.lower, 8), brief(r.upper, 8), brief(r.ratio, 4), brief(r.upper_whole_class, 8)) for r in self.rows]
+        words = (
+            "Proved in ball arithmetic. Lower is the best policy's total on a two-point instance that is shown to lie in the class. "
+            "The uppers are Theorems 2 and 3. A backlog is a total less n rho B."
+        )
+        if self.inputs["rho"] != "1":
+            words += (
+                " The bracket is wider at rho < 1. No upper bound can level off there: the class holds ever smaller boxes, "
+                "whose backlog grows like sqrt(T)."
+            )
+        return [self._heading("The minimax total"), Table(columns, "rrrrr", rows), Text(words), self._saved()]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Verification(Certification):
+    """A saved certificate, checked again. `reason` is empty if it is valid."""
+
+    reason: str
+
+    @property
+    def valid(self) -> bool:
+        return not self.reason
+
+    @property
+    def exit_status(self) -> int:
+        return int(not self.valid)
+
+    def _data(self) -> dict[str, Any]:
+        return {"valid": self.valid, "reason": self.reason}
+
+    def records(self) -> list[dict[str, Any]]:
+        return [self._data()]
+
+    def _blocks(self) -> list[Block]:
+        if self.reason or not (found := self.certificate):
+            return [Text(f"Rejected: {self.reason}.")]
+        if found["kind"] == "minimax":
+            claims = [f"at T = {row['T']} the minimax total is at least {row['lower']}" for row in found["rows"]]
+        elif found["from_T"] is None:
+            claims = [f"Theorem 1's inequality fails {_INSTANCE} for every T >= {found['fails_from']}"]
+        else:
+            claims = [f"Theorem 1's inequality holds {_INSTANCE} for every T >= {found['from_T']}"]
+        given = ", ".join(f"{name} = {value}" for name, value in found["parameters"].items())
+        return [Text(f"Valid: with {given}, {'; '.join(claims)}.")]

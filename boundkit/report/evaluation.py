@@ -1,0 +1,112 @@
+"""The result of `eval`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sympy import Expr
+
+from boundkit.curves import METRIC_LABELS, Curve, Panel
+from boundkit.parsing import spelt
+from boundkit.report import catalogue
+from boundkit.report.base import Report
+from boundkit.report.blocks import Block, Facts, Formula, Table, Text, brief, horizon, joined
+from boundkit.theory import symbols
+from boundkit.theory.record import Result
+
+
+@dataclass(frozen=True)
+class Value:
+    """`value` is a sympy number, or None where it is undefined. `fails` names hypotheses."""
+
+    T: int
+    value: Expr | None
+    applies: bool
+    fails: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Evaluation(Report):
+    """A bound at given parameters. `expression` is exact, in sympy, and a function of T."""
+
+    command = "eval"
+    positional = ("result",)
+    result: Result
+    parameters: Mapping[str, Expr]
+    defaults: Sequence[str]
+    expression: Expr
+    readable: Expr
+    constants: Mapping[str, Expr | None]
+    min_T: int | None
+    min_rho: Expr | None
+    rows: Sequence[Value]
+    assumed: Sequence[str]
+    digits: int | None
+    curve: Any  # called for a finer list of rows
+
+    def _number(self, value: Any) -> str:
+        if value is None or not self.digits or value.is_Integer:
+            return brief(value)
+        return str(value.evalf(self.digits))
+
+    def _data(self) -> dict[str, Any]:
+        rows = [vars(row) | ({"digits": self._number(row.value)} if self.digits else {}) for row in self.rows]
+        return {
+            "result": self.result.name,
+            "parameters": self.parameters,
+            "defaults": self.defaults,
+            "expression": str(self.expression),
+            "constants": self.constants,
+            "min_T": self.min_T,
+            "min_rho": self.min_rho,
+            "assumed": self.assumed,
+            "rows": rows,
+        }
+
+    def _range(self) -> list[Block]:
+        if not any(each.range for each in self.result.hypotheses) or self.min_T is None:
+            return []
+        words = f"The paper proves this for T >= {self.min_T:,}"
+        if self.min_rho and 0 < (slack := 1 - self.min_rho) < 1:
+            words += f" and rho >= {f'1 - {brief(slack, 3)}' if slack < 0.01 else brief(self.min_rho)}"
+        if last := self.constants.get("window_end"):
+            words += f", up to T = {int(last):,}"
+        if self.constants.get("H"):
+            nominal = " is only nominal" if self.parameters["omega"] == 1 else " is your assumption"
+            words += f". That range rests on omega, a constant nobody knows; omega = {spelt(self.parameters['omega'])}{nominal}"
+        if self.result.name == "lower":
+            flags = (f"--{k} {spelt(v)}" for k, v in self.parameters.items() if k not in (*self.defaults, "omega"))
+            return [Text(f"{words}. For a proof with no omega:"), Facts([("", f"boundkit certify lower {' '.join(flags)}")])]
+        return [Text(f"{words}.")]
+
+    def _blocks(self) -> list[Block]:
+        def listing(names: Any) -> str:
+            return ", ".join(f"{name} = {spelt(self.parameters[name])}" for name in names)
+
+        given = [name for name in self.parameters if name not in self.defaults]
+        taken = [f"{listing(given)}." * bool(given), f"By default, {listing(self.defaults)}." * bool(self.defaults)]
+        rows = [(horizon(r.T), self._number(r.value), f"no: needs {'; '.join(r.fails)}" if r.fails else "yes") for r in self.rows]
+        document = [catalogue.title(self.result), Text(" ".join([*taken, self.result.statement]).strip()), Formula(self.readable)]
+        if unknown := [each for each in self.result.constants if each.symbol in self.readable.free_symbols - {symbols.mean_arrivals}]:
+            document += [Formula(None, each.symbol, f"{each.meaning}; `check` measures it") for each in unknown]
+        document.append(Table(("T", "Bound", "Hypotheses hold"), "rpp" if self.digits else "rrp", rows))
+        if known := [f"{name} = {self._number(value)}".replace(" = ", "=") for name, value in self.constants.items() if value is not None]:
+            document.append(Text(f"Constants: {', '.join(known)}."))
+        document += self._range()
+        if self.assumed and not self.result.minimax:
+            document.append(Text(f"Taken on trust, with no system given: {joined(self.assumed)}."))
+        return document
+
+    def _panels(self) -> list[Panel]:
+        rows, result = self.curve(), self.result
+        if all(row.value is None for row in rows):
+            return []
+        x, y = [row.T for row in rows], [float(row.value if row.value is not None else "nan") for row in rows]
+        proved = [row.applies for row in rows]
+        name = result.source + ", dotted where not proved" * (not all(proved))
+        name += f" (ω = {self.parameters['omega']})" if "omega" in self.parameters else ""
+        curve = Curve(name, x, y, policy=result.policy, kind=result.side, proved=proved)
+        wide = x[-1] > 10**4
+        title = ", ".join(f"{name} = {brief(value)}" for name, value in self.parameters.items() if name != "omega")
+        y_label = METRIC_LABELS.get(result.quantity, f"Bound on the {result.quantity}")
+        return [Panel(title, "Horizon T (slots)", y_label, [curve], log_x=wide, log_y=wide and min(y) > 0)]

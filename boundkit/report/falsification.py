@@ -1,0 +1,61 @@
+"""The result of `falsify`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from boundkit.model.system import System
+from boundkit.report.base import Report
+from boundkit.report.blocks import Block, Facts, Heading, Text, brief, counted
+from boundkit.report.verdicts import sandwich
+from boundkit.verify.records import Verdict
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Falsification(Report):
+    """`system` is the counterexample if one was `found`, and otherwise the closest system tried.
+
+    `ratio` is the measured value over the bound, each less the arrivals of slot T; it is
+    inverted for a lower bound. `toml` is the text of the check file.
+    """
+
+    command = "falsify"
+    claim: str
+    found: bool
+    tried: int
+    system: System | None = None
+    policy: str | None = None
+    T: int | None = None
+    ratio: float | None = None
+    verdict: Verdict | None = None
+    toml: str | None = None
+    system_file: str | None = None
+
+    @property
+    def exit_status(self) -> int:
+        return int(self.found)
+
+    def _data(self) -> dict[str, Any]:
+        names = ("claim", "found", "system_file", "tried", "policy", "T", "ratio", "verdict", "toml")
+        return {name: getattr(self, name) for name in names}
+
+    def records(self) -> list[dict[str, Any]]:
+        return [{key: value for key, value in self.to_dict().items() if key in self._data()}]
+
+    def _blocks(self) -> list[Block]:
+        tried = f"{counted(self.tried, 'system')} tried, seed {self.inputs['seed']}"
+        heading = Heading(f"{'Counterexample' if self.found else 'No counterexample found'}: {self.claim}")
+        if not self.system:
+            return [heading, Text(f"The claim applied to none of them ({tried}). This is no proof.")]
+        size = f"{counted(self.system.n, 'queue')}, {counted(len(self.system.phases), 'phase')}"
+        facts = [("System" if self.found else "Closest", f"{size}, under {self.policy} at T = {self.T}")]
+        if row := self.verdict:
+            how = row.method if row.evidence == "exact" else f"{row.paths:,} fresh paths, error rate {brief(self.inputs['error_rate'])}"
+            order = "total against bound" if row.side == "upper" else "bound against total"
+            facts += [("Breaks it", f"{sandwich(row)} ({order.replace('total', row.quantity)})"), ("Evidence", f"{row.evidence}: {how}")]
+        else:
+            facts += [("Ratio", f"{brief(self.ratio, 3)} of the bound's backlog, by a quick simulation")]
+        facts.append(("Search", tried + ". This is no proof" * (not self.found)))
+        if self.system_file:
+            return [heading, Facts([*facts, ("Confirm it" if self.found else "See it", f"boundkit check {self.system_file}")])]
+        lines = [("", line) for line in str(self.toml).splitlines()]
+        return [heading, Facts(facts), *[Facts(lines)] * (len(lines) < 25), Text("To save it as a check file, add --out DIR.")]

@@ -1,0 +1,46 @@
+"""sympy expressions as text and as LaTeX."""
+
+from typing import Any
+
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from boundkit.report.blocks import Formula
+from boundkit.theory.symbols import LATEX
+
+
+class _Text(StrPrinter):
+    printmethod = "_sympystr"
+
+    def _print_Piecewise(self, expression: Any) -> str:
+        *cases, (otherwise, _) = expression.args
+        shown = [f"{self._print(value)} if {self._print(when)}" for value, when in cases]
+        return f"({', '.join(shown)}, else {self._print(otherwise)})"
+
+    def _print_Equality(self, expression: Any) -> str:
+        return " = ".join(map(self._print, expression.args))
+
+    def _print_Sakhanenko(self, expression: Any) -> str:
+        return "largest d with d*E[|Z|**3*exp(d*|Z|)] <= Var Z"
+
+    def _print_Min(self, expression: Any) -> str:
+        return f"{type(expression).__name__.lower()}({self.stringify(expression.args, ', ')})"
+
+    _print_Max = _print_Min
+
+
+class _Latex(LatexPrinter):
+    def _print_Sakhanenko(self, expression: Any) -> str:
+        return r"\sup\{d : d\,\mathrm{E}[|Z|^3 e^{d|Z|}] \le \mathrm{Var}\,Z\}"
+
+
+def text(expression: Any) -> str:
+    return str(_Text().doprint(expression))
+
+
+def latex(expression: Any) -> str:
+    return str(_Latex({"symbol_names": LATEX}).doprint(expression))
+
+
+def line(formula: Formula, printer: Any) -> str:
+    return " = ".join(printer(part) for part in (formula.name, formula.expression) if part is not None)

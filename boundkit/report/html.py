@@ -1,0 +1,82 @@
+"""Blocks as HTML that needs no network, no script and no font."""
+
+import base64
+from collections.abc import Sequence
+from html import escape
+
+from boundkit.report import blocks, formulas
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
+  max-width: 58rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.6rem } h2 { font-size: 1.15rem; margin-top: 2rem }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .7rem; border-bottom: 1px solid #ddd; vertical-align: top;
+  overflow-wrap: normal }
+th { border-bottom: 2px solid #444 } img { max-width: 100% } .wide { overflow-x: auto }
+.holds { color: #00664a } .violated { color: #b00020; font-weight: 600 }
+.inconclusive { color: #7a5200; font-weight: 600 }
+"""
+_ALIGN = {"l": "left", "p": "left", "r": "right", "c": "center"}
+
+
+def _text(text: str) -> str:
+    return escape(blocks.printable(text))
+
+
+def _prose(text: str) -> str:
+    return _text(text).replace("&lt;= ", "≤ ").replace("&gt;= ", "≥ ").replace(" +- ", " ± ")
+
+
+def image(svg: bytes, description: str) -> str:
+    source = base64.b64encode(svg).decode()
+    return f'<img alt="{_text(description)}" src="data:image/svg+xml;base64,{source}">'
+
+
+def _formula(block: blocks.Formula) -> str:
+    import ziamath
+
+    svg = ziamath.Latex(formulas.line(block, formulas.latex), size=18).svg()
+    picture = image(svg.encode(), formulas.line(block, formulas.text))
+    note = f"<br>{_text(block.note)}" if block.note else ""
+    return f'<p class="formula" style="margin-left: 2rem; background: #fff">{picture}{note}</p>'
+
+
+def _table(table: blocks.Table) -> str:
+    def row(cells: Sequence[str], tag: str) -> str:
+        def cell(text: str, align: str) -> str:
+            word = text.partition(" ")[0]
+            kind = f' class="{word}"' if word in ("holds", "violated", "inconclusive") else ""
+            return f'<{tag}{kind} style="text-align: {_ALIGN[align]}">{_prose(text)}</{tag}>'
+
+        return f"<tr>{''.join(map(cell, cells, table.align))}</tr>"
+
+    rows = [row(table.columns, "th")] * any(table.columns) + [row(cells, "td") for cells in table.rows]
+    return '<div class="wide"><table>\n' + "\n".join(rows) + "\n</table></div>"
+
+
+def _block(block: blocks.Block) -> str:
+    match block:
+        case blocks.Heading():
+            return f"<h2>{_text(block.text)}</h2>"
+        case blocks.Text():
+            return f"<p>{_prose(block.text)}</p>"
+        case blocks.Formula():
+            return _formula(block)
+        case blocks.Facts():
+            return _table(blocks.Table(("", ""), "lp", block.pairs))
+    return _table(block)
+
+
+def render(document: Sequence[blocks.Block]) -> str:
+    return "\n".join(map(_block, document))
+
+
+def page(title: str, parts: Sequence[str]) -> str:
+    head = (
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        '<link rel="icon" href="data:,">\n'
+        f"<title>{_text(title)}</title>\n<style>{_STYLE}</style>\n<h1>{_text(title)}</h1>"
+    )
+    return "\n".join([head, *parts, "</html>\n"])

@@ -1,0 +1,32 @@
+"""An assertion for your own test suite."""
+
+from typing import Any
+
+from boundkit.api.checking import check
+from boundkit.api.options import SystemLike
+from boundkit.errors import InputError
+from boundkit.report.verdicts import Verdicts, sandwich
+
+__all__ = ["assert_bound"]
+
+
+def assert_bound(system: SystemLike, *, lower: str | None = None, upper: str | None = None, **options: Any) -> Verdicts:
+    """Fail unless the bounds are shown to hold. The options are those of `boundkit.check`.
+
+    An inconclusive or inapplicable check fails too, so it never passes for want of evidence.
+    """
+    __tracebackhide__ = True
+    if lower is None and upper is None:
+        raise InputError("give `lower` or `upper`: a result's name or a formula")
+    found = check(system, lower=lower, upper=upper, **options)
+    failures = [
+        f"{row.verdict}: {row.side} bound {row.result} on {row.system}, policy {row.policy}, T = {row.T}"
+        + (f": {sandwich(row)} ({row.evidence})" if row.low is not None else "")
+        + f". {row.note}"
+        for row in found.rows
+        if row.verdict != "holds"
+    ]
+    if failures:
+        repeat = f"seed {found.inputs['seed']}, error rate {found.inputs['error_rate']:g}"
+        raise AssertionError("\n".join([*map(str.rstrip, failures), repeat]))
+    return found
