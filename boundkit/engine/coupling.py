@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from boundkit.errors import InputError
 from boundkit.model.laws import Constant, Gamma, Law, TwoPoint
@@ -51,11 +51,11 @@ class Steps(ABC):
 
 def _quantile(counts: Any, log_masses: Floats, z: Floats) -> Floats:
     masses = np.cumsum(np.exp(log_masses - log_masses.max()))
-    return counts[np.searchsorted(masses[:-1], special.ndtr(z) * masses[-1], side="right")]
+    return counts[np.searchsorted(masses[:-1], scipy.special.ndtr(z) * masses[-1], side="right")]
 
 
 def _log_choose(total: Any, chosen: Any) -> Floats:
-    return -special.betaln(chosen + 1, total - chosen + 1) - np.log(total + 1)
+    return -scipy.special.betaln(chosen + 1, total - chosen + 1) - np.log(total + 1)
 
 
 class OnOffSteps(Steps):
@@ -86,12 +86,12 @@ class GammaSteps(Steps):
         return self.variance / self.mean
 
     def total(self, count: int, z: Floats) -> Floats:
-        shape, tail = count * self.mean / self.unit, special.ndtr(-np.abs(z))
-        return np.where(z < 0, special.gammaincinv(shape, tail), special.gammainccinv(shape, tail))
+        shape, tail = count * self.mean / self.unit, scipy.special.ndtr(-np.abs(z))
+        return np.where(z < 0, scipy.special.gammaincinv(shape, tail), scipy.special.gammainccinv(shape, tail))
 
     def first_half(self, half: int, totals: Floats, z: Floats) -> Floats:
         shape = half * self.mean / self.unit
-        lesser = special.betaincinv(shape, shape, special.ndtr(-np.abs(z)))
+        lesser = scipy.special.betaincinv(shape, shape, scipy.special.ndtr(-np.abs(z)))
         return totals * np.where(z < 0, lesser, 1 - lesser)
 
 

@@ -21,9 +21,10 @@ def decoupled(system: System) -> bool:
     return all(phase.schedules.contains(phase.schedules.reach) for phase in system.phases)
 
 
-def walks(system: System) -> list[Walk] | None:
-    """Each queue's walk, where the total is a sum of their maxima."""
-    if len(system.phases) > 1 or any(system.start) or system.trace:
+def walks(system: System, T: int) -> list[Walk] | None:
+    """Each queue's walk, if its steps before T are alike and have two-valued parts."""
+    changes = len(system.phases) > 1 and system.ends[0] < T - 1
+    if changes or any(system.start) or system.trace:
         return None
     phase = system.phases[0]
     found = [
@@ -35,9 +36,9 @@ def walks(system: System) -> list[Walk] | None:
 
 def by_spitzer(system: System, metric: str, T: int) -> Enclosure | None:
     """Q_i(T) is a walk's maximum over T - 1 steps, plus an independent A_i(T)."""
-    if (found := walks(system)) is None:
+    if (found := walks(system, T + (metric == "time-average"))) is None:
         return None
-    value, phase = Enclosure.of(ZERO), system.phases[0]
+    value, phase = Enclosure.of(ZERO), system.phase_at(T)
     queues = Counter(zip(found, phase.arrivals.mean, phase.arrival_variances))
     for (walk, rate, variance), count in queues.items():
         if metric == "total":

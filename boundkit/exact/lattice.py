@@ -12,7 +12,6 @@ import numpy as np
 import sympy
 from flint import arb
 from numpy.typing import NDArray
-from scipy.special import logsumexp
 from sympy import Expr
 
 from boundkit.errors import InputError, LimitError
@@ -152,7 +151,8 @@ def _caps(slots: list[Slot], n: int) -> NDArray[np.int64]:
             known[id(slot)] = sums = np.zeros((1 + len(tilts), n))
             for draw in slot.arrivals:
                 sums[0] += draw.steps.max(axis=0)
-                sums[1:] += logsumexp(tilts[:, None, None] * draw.steps, 1, draw.probabilities[:, None])
+                chances = np.log(draw.probabilities.clip(1e-300))[:, None]
+                sums[1:] += np.logaddexp.reduce(tilts[:, None, None] * draw.steps + chances, axis=1)
     sums = np.cumsum([known[id(slot)] for slot in slots], axis=0)
     chernoff = np.ceil(((sums[:, 1:] + TAIL + 1) / tilts[:, None]).min(axis=1))
     return np.maximum.accumulate(np.minimum(sums[:, 0], chernoff)).astype(np.int64)

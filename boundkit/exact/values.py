@@ -34,7 +34,7 @@ def exact_values(
         whole, method = replay.metrics(system, policy, ties, horizons), "replay"
     elif decoupled:
         # Fractions can settle an equality, which balls cannot.
-        short = [T for T in horizons if T <= 20] if chains.walks(system) else horizons
+        short = [T for T in horizons if T <= 20 or not chains.walks(system, T)]
         whole, method = chains.by_distribution(system, short) if short else {}, "each queue's law"
     for T, metrics in whole.items():
         found[T] = Exact(Enclosure.of(metrics[metric]), method)

@@ -1,6 +1,7 @@
 """A matrix from CSV, a workbook, .npy or .mat, with exact entries."""
 
 import math
+import warnings
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -34,13 +35,18 @@ def read_matrix(path: Path, variable: str | None = None, sheet: str | None = Non
 def _from_matlab(path: Path, variable: str | None) -> Any:
     from scipy import io, sparse
 
-    shapes = {name: shape for name, shape, _ in io.whosmat(path)}
-    if variable is None and len(shapes) != 1:
-        raise InputError(f"holds {len(shapes)} variables; name one with `variable`")
-    if (variable := variable or next(iter(shapes))) not in shapes:
-        raise InputError(unknown("variable", variable, shapes))
-    limits.ENTRIES.enforce(math.prod(shapes[variable]))
-    found = io.loadmat(path, variable_names=[variable])[variable]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            shapes = {name: shape for name, shape, _ in io.whosmat(path)}
+        except TypeError:  # a workspace that holds objects can be loaded, but not listed
+            shapes = {name: np.shape(x) for name, x in io.loadmat(path).items() if name[0] != "_"}
+        if variable is None and len(shapes) != 1:
+            raise InputError(f"holds {len(shapes)} variables; name one with `variable`")
+        if (variable := variable or next(iter(shapes))) not in shapes:
+            raise InputError(unknown("variable", variable, shapes))
+        limits.ENTRIES.enforce(math.prod(shapes[variable]))
+        found = io.loadmat(path, variable_names=[variable])[variable]
     return found.toarray() if sparse.issparse(found) else found
 
 

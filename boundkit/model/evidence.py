@@ -43,9 +43,9 @@ def overload(system: System, weights: Vector) -> str | None:
         for window in (size for size in _WINDOWS if size <= trace.slots):
             sums = excess[window:] - excess[:-window]
             first = int(sums.argmax())
-            # Bernstein's bound for independent slots at full load, over every window.
+            # What independent slots at full load might reach in some window, and one outlier.
             level = np.log(trace.slots * len(_WINDOWS) * len(where) / _FALSE_ALARMS)
-            chance = work.std() * np.sqrt(2 * window * level) + 2 * level * np.ptp(work) / 3
+            chance = work.std() * np.sqrt(2 * window * level) + np.ptp(work)
             if sums[first] > max(chance, worst, 1e-9 * work.sum()):
                 worst, offered = sums[first], work[first : first + window].sum()
                 message = (

@@ -1,5 +1,6 @@
 """The results of `certify`."""
 
+import decimal
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,12 @@ from boundkit.report.base import Report
 from boundkit.report.blocks import Block, Facts, Heading, Table, Text, brief, horizon
 
 _INSTANCE = "on the paper's instance"
+
+
+def outward(limit: float | str, direction: int, digits: int = 7) -> str:
+    """Rounded so that what is printed is still proved."""
+    mode = decimal.ROUND_CEILING if direction > 0 else decimal.ROUND_FLOOR
+    return brief(decimal.Context(prec=digits, rounding=mode).create_decimal(str(limit)), digits)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -60,7 +67,7 @@ class LowerCertificate(Certification):
             reach = "never reaches the bound" if found["fails_from"] == 2 else "stays below the bound in the end"
             words = (
                 f"The paper's instance {reach}. Proved: its backlog (the total less n rho B) never passes "
-                f"{brief(found['backlog_at_most'])}, and the bound's is above that for every T >= {found['fails_from']}. "
+                f"{outward(found['backlog_at_most'], 1)}, and the bound's is above that for every T >= {found['fails_from']}. "
                 f"This refutes nothing, since the bound is minimax. {other}"
             )
             return [heading, Text(words), self._saved()]
@@ -96,7 +103,7 @@ class MinimaxCertificate(Certification):
 
     def _blocks(self) -> list[Block]:
         columns = ("T", "Lower", "Upper, dominated", "Backlog ratio", "Upper, whole class")
-        rows = [(horizon(r.T), brief(r.lower, 8), brief(r.upper, 8), brief(r.ratio, 4), brief(r.upper_whole_class, 8)) for r in self.rows]
+        rows = [(horizon(r.T), outward(r.lower, -1), outward(r.upper, 1), brief(r.ratio, 4), outward(r.upper_whole_class, 1)) for r in self.rows]
         words = (
             "Proved in ball arithmetic. Lower is the best policy's total on a two-point instance that is shown to lie in the class. "
             "The uppers are Theorems 2 and 3. A backlog is a total less n rho B."

@@ -67,18 +67,20 @@ def decisions(own: "Decisions", best: "Decisions", names: list[str], title: str,
     worse = np.take_along_axis(values, choice[None], 0)[0] > values.min(axis=0) * (1 + 1e-9)
     x, y = (np.arange(size) * unit for size, unit in zip(choice.shape, own.units))
     # Shades of one scale differ in lightness, and so in grey too.
-    shades = colormaps["cividis"](np.linspace(0.3, 1, len(own.schedules)))
+    shades = colormaps["cividis"](np.linspace(0.55, 1, len(own.schedules)))
     half = own.units / 2
     extent = (-half[0], x[-1] + half[0], -half[1], y[-1] + half[1])
     ax.imshow(shades[choice.T], origin="lower", extent=extent, aspect="auto", interpolation="none")
-    across, up = np.nonzero(worse)
-    ax.plot(x[across], y[up], "x", color="black", markersize=5)
+
     handles: list[Patch | Line2D] = [
         Patch(color=shades[j], label=f"Serve ({', '.join(map(brief, own.schedules[j]))})") for j in np.unique(choice)
     ]
-    if worse.any():
-        handles.append(Line2D([], [], marker="x", color="black", linestyle="", label="Not optimal"))
+    differs = choice != best.choice[:_SHOWN_STATES, :_SHOWN_STATES]
+    for marked, marker, name in ((worse, "x", "Not optimal"), (differs & ~worse, ".", "Differs, as good")):
+        if marked.any():
+            across, up = np.nonzero(marked)
+            handles += ax.plot(x[across], y[up], marker, color="black", markersize=5, label=name)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(6, integer=True))
     plots.label(ax, f"{title} at slot {own.slot}", *(f"Length of {name}" for name in names))
-    ax.legend(handles=handles, fontsize=8.5, frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.16), columnspacing=1)
+    ax.legend(handles=handles, fontsize=8.5, frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.16), columnspacing=1)

@@ -78,7 +78,8 @@ def draw(panel: Panel, ax: Axes) -> None:
     _frame(panel, ax)
     label(ax, panel.title, panel.x_label, panel.y_label)
     ax.grid(alpha=0.25)
-    ax.legend(fontsize=8.5, framealpha=0.9, edgecolor="none")
+    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 2}
+    ax.legend(fontsize=8.5, framealpha=0.9, edgecolor="none", **(below if len(panel.curves) > 3 else {}))
 
 
 def _frame(panel: Panel, ax: Axes) -> None:

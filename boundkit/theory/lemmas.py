@@ -1,6 +1,6 @@
 """Lemmas 1 to 4. Their horizon t is written T, and their walk is the hard instance's."""
 
-from sympy import Eq, Min, Piecewise, Rational, Symbol, ceiling, log, pi, sqrt
+from sympy import Eq, Rational, Symbol, log, pi, sqrt
 
 from boundkit.theory import errata
 from boundkit.theory.constants import (
@@ -12,7 +12,7 @@ from boundkit.theory.constants import (
     threshold,
 )
 from boundkit.theory.lower_bounds import box_reach
-from boundkit.theory.record import ANY_SYSTEM, NO_SYSTEM, Definition, Hypothesis, Result
+from boundkit.theory.record import ANY_SYSTEM, NO_SYSTEM, Definition, Hypothesis, Min, Piecewise, Result, ceiling
 from boundkit.theory.symbols import (
     B,
     C,

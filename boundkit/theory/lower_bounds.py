@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from sympy import Eq, Expr, Max, Min, Piecewise, Rational, Symbol, cbrt, ceiling, log, sqrt
+from sympy import Eq, Expr, Rational, Symbol, cbrt, log, sqrt
 
 from boundkit.theory import errata
 from boundkit.theory.constants import ARRIVALS, threshold
@@ -15,7 +15,12 @@ from boundkit.theory.record import (
     VARIANT,
     Definition,
     Hypothesis,
+    Max,
+    Min,
+    Piecewise,
     Result,
+    at_least,
+    ceiling,
 )
 from boundkit.theory.symbols import (
     C2,
@@ -56,8 +61,8 @@ def proved_range(psi: Symbol, capacity: Expr, *further: Hypothesis) -> dict[str,
     min_rho = Piecewise((0, Eq(C2, 0)), (Max(1 - C / (capacity * psi), Rational(1, 2)), True))
     conditions = (
         *further,
-        Hypothesis(f"T >= {psi}^2 + 1", min_T <= T, range=True),
-        Hypothesis(f"rho >= max(1/2, 1 - C/({capacity * psi}))", rho >= min_rho, range=True),
+        Hypothesis(f"T >= {psi}^2 + 1", at_least(T, min_T), range=True),
+        Hypothesis(f"rho >= max(1/2, 1 - C/({capacity * psi}))", at_least(rho, min_rho), range=True),
     )
     return {"min_T": min_T, "min_rho": min_rho, "conditions": conditions}
 
@@ -182,7 +187,7 @@ MAXWEIGHT_LOWER = Result(
     conditions=(
         two_queues,
         Hypothesis("rho = 1, as a limit", Eq(rho, 1)),
-        Hypothesis("T >= 9, plus psi1^2 if there is noise", first_horizon(psi1, 9) <= T, range=True),
+        Hypothesis("T >= 9, plus psi1^2 if there is noise", at_least(T, first_horizon(psi1, 9)), range=True),
     ),
     tightness="Of order B T^(1/3), where Theorem 3 allows B T^(1/2).",
     errata=(errata.INTERVAL_LENGTH,),
@@ -213,7 +218,7 @@ GAP = Result(
         Hypothesis("there is no noise (Ca = Cd = 0)", Eq(C2, 0)),
         Hypothesis("rho = 1", Eq(rho, 1)),
         Hypothesis("B >= 3 sqrt(2)", 3 * sqrt(2) <= B, range=True),
-        Hypothesis("T lies in the window", (window_start <= T) & (window_end >= T), range=True),
+        Hypothesis("T lies in the window", at_least(T, window_start) & at_least(window_end, T), range=True),
     ),
     tightness="LyapOpt's half is an equality from T = 2.",
     errata=(errata.GAP_TOTAL,),

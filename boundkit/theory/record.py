@@ -1,13 +1,21 @@
 """What is recorded of one result."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
+import sympy
 from sympy import Basic, Expr, Integer, S, Symbol
 
 from boundkit.theory import symbols as s
 
 Side = Literal["lower", "upper"]
+
+# Left as written: sympy would spend half a second at each import on trying to simplify them.
+Min, Max, Piecewise, ceiling, at_least = (
+    partial(kind, evaluate=False)
+    for kind in (sympy.Min, sympy.Max, sympy.Piecewise, sympy.ceiling, sympy.Ge)
+)
 
 
 @dataclass(frozen=True)

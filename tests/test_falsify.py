@@ -1,0 +1,69 @@
+import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+from support import named
+
+import boundkit as bk
+from boundkit.files.writer import as_toml
+from boundkit.model.profile import Profile
+from boundkit.strategies import systems
+
+CONJECTURE = "n*sqrt((Ca**2+Cd**2)*(T-1)) + mean_arrivals"
+
+# Every counterexample found so far: to the conjecture above, and to Proposition 5.
+SHARED_SERVER = bk.System(bk.Finite([[1, 0], [0, 1]]), bk.Constant(mean=0.5))
+ROTATING = named("rotating-noise")
+
+
+def test_the_counterexamples_still_break_their_bounds():
+    assert bk.check(SHARED_SERVER, T=2, policy="maxweight", upper=CONJECTURE).rows[0].verdict == "violated"
+    assert bk.check(ROTATING, T=18, upper="ep").rows[0].verdict == "violated"
+
+
+@given(systems(n=(1, 5)), st.integers(1, 12))
+@example(SHARED_SERVER, 2)
+@example(ROTATING, 18)
+def test_the_true_bounds_survive(system, T):
+    names = ["lyapopt", "maxweight", "ep-corrected", "time-average", "workload", "maxweight-squares"]
+    assert "violated" not in {row.verdict for row in bk.check(system, T=T, only=names, paths=1024).rows}
+
+
+@given(systems(n=(2, 3), B=2, Ca="1/2", Cd=1, rho=0.9, dominated=True, independent=True, stationary=True))
+def test_strategies_keep_to_the_class(system):
+    profile, (phase,) = Profile(system), system.phases
+    assert 2 <= system.n <= 3 and profile.dominated
+    assert profile.B <= 2 and 2 * profile.Ca <= 1 and profile.Cd <= 1 and 10 * profile.rho <= 9
+    assert phase.arrivals.independent_queues and phase.departures.independent_queues
+
+
+@given(system=systems())
+def test_a_written_system_reads_back(system, tmp_path_factory):
+    path = tmp_path_factory.mktemp("written") / "system.toml"
+    path.write_text(as_toml(system))
+    assert bk.load(path) == system
+
+
+def test_the_conjecture_about_maxweight_is_broken_and_shrunk(cli, tmp_path):
+    run = cli(f"falsify --policy maxweight --upper '{CONJECTURE}' --n 1..4 --budget 250 --out found --format json")
+    assert (run.status, run.json["found"]) == (1, True)
+    system = bk.load(run.json["system_file"])
+    assert system.n == 2 and run.json["T"] <= 5
+    confirmed = cli(f"check {run.json['system_file']} --format json")
+    assert (confirmed.status, confirmed.json["rows"][0]["verdict"]) == (0, "violated")
+    assert [path.name for path in tmp_path.iterdir()] == ["found"]
+
+
+def test_a_lower_conjecture_is_broken():
+    found = bk.falsify(lower="mean_arrivals + Ca*sqrt(T - 1)", policy="maxweight", n=1, T=(1, 9), budget=250)
+    assert found.verdict.high < found.verdict.bound
+
+
+def test_a_true_bound_gives_the_closest_system_and_no_proof(cli):
+    run = cli("falsify --upper maxweight --n 1..3 --T 2..20 --budget 2")
+    assert run.status == 0 and "Closest" in run.out and "This is no proof" in run.out
+
+
+@pytest.mark.parametrize("flags", ["--lower lower", "--upper theorem1", "--lower maxweight-lower"])
+def test_a_minimax_bound_is_refused(cli, flags):
+    run = cli(f"falsify {flags}")
+    assert run.status == 2 and "no one system can refute it" in run.err
