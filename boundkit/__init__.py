@@ -20,7 +20,16 @@ _HOMES = {
     "files.systems": ["load"],
     "model.system": ["System", "Phase"],
     "model.sets": ["Finite", "Hull", "Box", "servers", "switch", "conflict"],
-    "model.laws": ["Law", "Constant", "TwoPoint", "Gamma", "Poisson", "Bernoulli", "Discrete", "Distribution"],
+    "model.laws": [
+        "Law",
+        "Constant",
+        "TwoPoint",
+        "Gamma",
+        "Poisson",
+        "Bernoulli",
+        "Discrete",
+        "Distribution",
+    ],
     "model.trace": ["Trace"],
     "theory.constants": ["sakhanenko"],
 }
@@ -73,7 +82,9 @@ def __getattr__(name: str) -> Any:
         return import_module(f"boundkit.{name}")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'boundkit' has no attribute {name!r}")
-    return getattr(import_module(f"boundkit.{_HOME_OF[name]}"), "list_results" if name == "list" else name)
+    return getattr(
+        import_module(f"boundkit.{_HOME_OF[name]}"), "list_results" if name == "list" else name
+    )
 
 
 def __dir__() -> Any:

@@ -33,7 +33,10 @@ class Panel:
     def records(self) -> list[dict[str, Any]]:
         return [
             {"panel": self.title, "curve": curve.label, "x": float(x), "y": float(curve.y[k])}
-            | {name: None if band is None else float(band[k]) for name, band in (("low", curve.low), ("high", curve.high))}
+            | {
+                name: None if band is None else float(band[k])
+                for name, band in (("low", curve.low), ("high", curve.high))
+            }
             for curve in self.curves
             for k, x in enumerate(curve.x)
         ]

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy
 from sympy import Expr, Rational
@@ -15,7 +15,7 @@ from sympy import Expr, Rational
 from boundkit import limits
 from boundkit.errors import InputError, LimitError, quoted, unknown
 
-Number = int | float | str | Fraction | Decimal | Expr
+Number: TypeAlias = int | float | str | Fraction | Decimal | Expr
 
 _MOST_DIGITS = 400
 _MOST_BITS = 8000
@@ -223,6 +223,6 @@ def parameters(given: Mapping[str, Any]) -> dict[str, Expr]:
 
 def spelt(value: Expr) -> str:
     """Text that `number` reads back exactly: a decimal where that is short."""
-    if value.is_Rational and 10**12 % value.q == 0 and 1 < value.q and abs(value) < 10**12:
+    if value.is_Rational and 10**12 % value.q == 0 and value.q > 1 and abs(value) < 10**12:
         return format((Decimal(int(value.p)) / int(value.q)).normalize(), "f")
     return str(value)

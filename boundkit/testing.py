@@ -10,7 +10,9 @@ from boundkit.report.verdicts import Verdicts, sandwich
 __all__ = ["assert_bound"]
 
 
-def assert_bound(system: SystemLike, *, lower: str | None = None, upper: str | None = None, **options: Any) -> Verdicts:
+def assert_bound(
+    system: SystemLike, *, lower: str | None = None, upper: str | None = None, **options: Any
+) -> Verdicts:
     """Fail unless the bounds are shown to hold. The options are those of `boundkit.check`.
 
     An inconclusive or inapplicable check fails too, so it never passes for want of evidence.
@@ -20,7 +22,8 @@ def assert_bound(system: SystemLike, *, lower: str | None = None, upper: str | N
         raise InputError("give `lower` or `upper`: a result's name or a formula")
     found = check(system, lower=lower, upper=upper, **options)
     failures = [
-        f"{row.verdict}: {row.side} bound {row.result} on {row.system}, policy {row.policy}, T = {row.T}"
+        f"{row.verdict}: {row.side} bound {row.result} on {row.system}, policy {row.policy}, T ="
+        f" {row.T}"
         + (f": {sandwich(row)} ({row.evidence})" if row.low is not None else "")
         + f". {row.note}"
         for row in found.rows

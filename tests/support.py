@@ -35,7 +35,8 @@ def history(system, policy, T, paths, **options):
     """Arrivals, queues, schedules and departures of one policy; axes slot, path, queue."""
     run = Plan(system, resolve_all(policy), (0,), **options).start(0, paths)
     parts = [
-        (s.arrivals, s.queues[0], s.schedules[0], s.departures[0]) for s in run.advance(T, record=True)
+        (s.arrivals, s.queues[0], s.schedules[0], s.departures[0])
+        for s in run.advance(T, record=True)
     ]
     return [np.concatenate(part) for part in zip(*parts)]
 

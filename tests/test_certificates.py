@@ -18,19 +18,29 @@ def test_reference_thresholds(B, Cd, first):
     assert bk.certify("lower", B=B, Ca=1, Cd=Cd).from_T == first
 
 
-@pytest.mark.parametrize(("B", "rho"), [(10, 1), (10, 0.999), (10, 0.994), (3, 0.95), (0.1, 1), (10, 0.99), (10, 0.9935)])
+@pytest.mark.parametrize(
+    ("B", "rho"), [(10, 1), (10, 0.999), (10, 0.994), (3, 0.95), (0.1, 1), (10, 0.99), (10, 0.9935)]
+)
 def test_against_plain_floating_point_sums(B, rho):
     K, k = 1 + 1 / (rho * B) ** 2, np.arange(1, 1501)
     on = np.arange(1501)[:, None]
-    terms = (stats.binom.pmf(on, k, 1 / K) * np.maximum(on * K * rho * B - k * B, 0)).sum(axis=0) / k
-    holds = np.cumsum(terms) >= C1 * np.minimum(np.sqrt(k), np.inf if rho == 1 else 1 / (B * (1 - rho)))
+    terms = (stats.binom.pmf(on, k, 1 / K) * np.maximum(on * K * rho * B - k * B, 0)).sum(
+        axis=0
+    ) / k
+    holds = np.cumsum(terms) >= C1 * np.minimum(
+        np.sqrt(k), np.inf if rho == 1 else 1 / (B * (1 - rho))
+    )
     expected = None if not holds[-1] else 1 if holds.all() else k[~holds].max() + 2
     assert bk.certify("lower", n=5, B=B, Ca=1, rho=rho).from_T == expected
 
 
 def test_an_instance_that_never_reaches_the_bound(cli):
     run = cli("certify lower --B 10 --Ca 1 --rho 0.99")
-    assert run.status == 0 and "never reaches" in run.out and "certify minimax" in " ".join(run.out.split())
+    assert (
+        run.status == 0
+        and "never reaches" in run.out
+        and "certify minimax" in " ".join(run.out.split())
+    )
 
 
 def test_too_much_work_is_reported_as_undecided(monkeypatch):
@@ -46,14 +56,19 @@ def test_the_bracket_and_its_witness(rho, known, tmp_path):
     assert rho < 1 or row.ratio < 1.28
     witness = bk.analyze(row.system_file, T=1)
     assert (witness.B, witness.Ca, float(witness.rho), witness.dominated) == (10, 1, rho, True)
-    assert agrees(bk.simulate(row.system_file, T=1000, policy="ep", paths=40_000).rows[0], row.lower)
+    assert agrees(
+        bk.simulate(row.system_file, T=1000, policy="ep", paths=40_000).rows[0], row.lower
+    )
     assert bk.check(row.system_file).exit_status == 0
 
 
 def test_a_witness_with_both_kinds_of_noise(tmp_path):
     (row,) = bk.certify("minimax", B=2, Ca=1, Cd="1/2", T=12, out=tmp_path).rows
     assert agrees(bk.simulate(row.system_file, T=12, policy="ep", paths=200_000).rows[0], row.lower)
-    assert bk.check("hard", B=2, Ca=1, Cd="1/2", T=12, upper=row.lower, policy="ep").rows[0].verdict == "holds"
+    assert (
+        bk.check("hard", B=2, Ca=1, Cd="1/2", T=12, upper=row.lower, policy="ep").rows[0].verdict
+        == "holds"
+    )
 
 
 def alterations(node, place=()):
@@ -65,7 +80,10 @@ def alterations(node, place=()):
     elif isinstance(node, int):
         yield from ((place, node + step) for step in (1, -1))
     else:
-        yield from ((place, 7 if node is None else f"{node} + {step}") for step in (Decimal("0.001"), Decimal("-0.001")))
+        yield from (
+            (place, 7 if node is None else f"{node} + {step}")
+            for step in (Decimal("0.001"), Decimal("-0.001"))
+        )
 
 
 @pytest.mark.parametrize(

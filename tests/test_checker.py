@@ -35,10 +35,22 @@ def test_the_whole_paper(cli):
     rows = run.json["rows"]
     assert run.status == 0
     assert {row["result"] for row in rows if row["verdict"] == "holds"} >= CATALOGUE.keys()
-    (refuted,) = (row for row in rows if row["verdict"] == "violated" and row["result"] in CATALOGUE)
-    assert [refuted[key] for key in ("result", "low", "high", "evidence", "expected")] == ["ep", 25.5, 25.5, "exact", "violated"]
+    (refuted,) = (
+        row for row in rows if row["verdict"] == "violated" and row["result"] in CATALOGUE
+    )
+    assert [refuted[key] for key in ("result", "low", "high", "evidence", "expected")] == [
+        "ep",
+        25.5,
+        25.5,
+        "exact",
+        "violated",
+    ]
     assert refuted["bound"] == pytest.approx(17 + 2 * 17**0.5)
-    window = {row["T"] for row in rows if row["result"] == "gap" and row["system"].startswith("gap (B=10,")}
+    window = {
+        row["T"]
+        for row in rows
+        if row["result"] == "gap" and row["system"].startswith("gap (B=10,")
+    }
     assert window == set(range(16, 226))
 
 
@@ -46,8 +58,14 @@ def test_one_system_against_everything():
     found = bk.check("hard", B=10, Ca=1, T=1000)
     by_result = {row.result: row for row in found.rows}
     assert found.exit_status == 0
-    assert by_result["lower"].low == pytest.approx(67.047410) and "Outside the proved range" in by_result["lower"].note
-    assert by_result["time-average"].verdict == "not-applicable" and "rho < 1" in by_result["time-average"].note
+    assert (
+        by_result["lower"].low == pytest.approx(67.047410)
+        and "Outside the proved range" in by_result["lower"].note
+    )
+    assert (
+        by_result["time-average"].verdict == "not-applicable"
+        and "rho < 1" in by_result["time-average"].note
+    )
 
 
 @pytest.mark.parametrize("evidence", ["exact", "finite-sample", "asymptotic"])
@@ -60,7 +78,10 @@ def test_planted_bounds(system, T, exact, evidence):
     assert verdicts(system, lower=0.95 * exact, upper=1.05 * exact, **options) == ["holds"] * 2
 
 
-@pytest.mark.parametrize("law", [stats.gamma(1e-6, scale=1000), stats.gamma(0.01), stats.gamma(4), stats.bernoulli(0.002)])
+@pytest.mark.parametrize(
+    "law",
+    [stats.gamma(1e-6, scale=1000), stats.gamma(0.01), stats.gamma(4), stats.bernoulli(0.002)],
+)
 def test_limits_cover_at_every_look_even_with_heavy_skew(law):
     rng, wrong, normal_wrong, repeats = np.random.default_rng(0), 0, 0, 200
     for _ in range(repeats):
@@ -72,7 +93,9 @@ def test_limits_cover_at_every_look_even_with_heavy_skew(law):
         low, high = tally.normal_limits()
         wrong, normal_wrong = wrong + missed, normal_wrong + (not low <= law.mean() <= high)
     assert wrong <= 0.05 * repeats
-    assert law.mean() != 0.001 or normal_wrong > repeats / 2  # the same test catches the usual interval
+    assert (
+        law.mean() != 0.001 or normal_wrong > repeats / 2
+    )  # the same test catches the usual interval
 
 
 @pytest.mark.parametrize("variance", [1, 1000])
@@ -91,7 +114,9 @@ def test_tail_bounds_are_above_the_true_tails(law):
         shape, scale = mean**2 / variance, variance / mean
         for cap, tail in zip(*envelope.caps_and_tails()):
             level = cap ** (1 / power)
-            assert law.moment(power) * stats.gamma.sf(level, shape + power, scale=scale) - cap * law.sf(level) <= tail * (1 + 1e-9)
+            assert law.moment(power) * stats.gamma.sf(
+                level, shape + power, scale=scale
+            ) - cap * law.sf(level) <= tail * (1 + 1e-9)
 
 
 def test_the_envelope_allows_for_shared_draws():
@@ -114,7 +139,9 @@ def test_a_run_stops_once_it_can_decide():
 
 def arrivals_late(monkeypatch):
     on_time = reference.ReferencePaths._arrivals
-    monkeypatch.setattr(reference.ReferencePaths, "_arrivals", lambda self, t, k: on_time(self, t, k) * (t > 1))
+    monkeypatch.setattr(
+        reference.ReferencePaths, "_arrivals", lambda self, t, k: on_time(self, t, k) * (t > 1)
+    )
 
 
 def no_clipping(monkeypatch):
@@ -133,8 +160,16 @@ def test_a_broken_engine_is_caught(fault, monkeypatch):
         fault(monkeypatch)
     simulated = {"engine": "numpy", "evidence": "finite-sample", "paths": 32768}
     exact = bk.optimal(TWO_SPEEDS, T=2, policy="lyapopt").rows[1].mean
-    found = verdicts(TWO_SPEEDS, T=2, policy="lyapopt", lower=0.95 * exact, upper=1.05 * exact, **simulated)
-    found += verdicts("n-model", T=200, lower="workload", upper="maxweight", **simulated | {"paths": 2048, "policy": "maxweight"})
+    found = verdicts(
+        TWO_SPEEDS, T=2, policy="lyapopt", lower=0.95 * exact, upper=1.05 * exact, **simulated
+    )
+    found += verdicts(
+        "n-model",
+        T=200,
+        lower="workload",
+        upper="maxweight",
+        **simulated | {"paths": 2048, "policy": "maxweight"},
+    )
     assert ("violated" in found) == bool(fault)
     assert fault or set(found) == {"holds"}
 
@@ -146,7 +181,10 @@ def test_a_minimax_bound_is_not_applied_to_another_system():
 
 def test_a_start_that_is_not_empty_leaves_only_our_bounds():
     system = bk.System(bk.Box([2]), bk.Poisson(mean=1), start=50)
-    assert {row.result for row in bk.check(system, T=5).rows if row.verdict == "holds"} == {"workload", "pathwise"}
+    assert {row.result for row in bk.check(system, T=5).rows if row.verdict == "holds"} == {
+        "workload",
+        "pathwise",
+    }
 
 
 def test_the_workload_bound():
@@ -186,8 +224,13 @@ def test_a_check_file_states_what_is_expected(write):
 
 def test_the_assertion_for_users_suites():
     assert_bound("n-model", upper="maxweight", T=50)
-    with pytest.raises(AssertionError, match=r"(?s)violated.*T = 50: [\d.]+\.\.[\d.]+ > 10.*seed 7"):
+    with pytest.raises(
+        AssertionError, match=r"(?s)violated.*T = 50: [\d.]+\.\.[\d.]+ > 10.*seed 7"
+    ):
         assert_bound("n-model", upper="10", T=50, seed=7)
-    for options, verdict in (({"upper": "lyapopt"}, "not-applicable"), ({"upper": "20", "paths": 9}, "inconclusive")):
+    for options, verdict in (
+        ({"upper": "lyapopt"}, "not-applicable"),
+        ({"upper": "20", "paths": 9}, "inconclusive"),
+    ):
         with pytest.raises(AssertionError, match=verdict):
             assert_bound("n-model", T=50, **options)

@@ -10,11 +10,31 @@ import boundkit as bk
 from boundkit.theory.catalogue import CATALOGUE
 
 LATTICE = shlex.quote(str(EXAMPLES / "two-speeds.toml"))
-COMMANDS = ["", "list", "show", "eval", "check", "simulate", "replay", "analyze", "optimal", "certify", "certify lower", "certify minimax", "certify verify", "falsify", "reproduce", "schema"]
+COMMANDS = [
+    "",
+    "list",
+    "show",
+    "eval",
+    "check",
+    "simulate",
+    "replay",
+    "analyze",
+    "optimal",
+    "certify",
+    "certify lower",
+    "certify minimax",
+    "certify verify",
+    "falsify",
+    "reproduce",
+    "schema",
+]
 # What each JSON output promises: its own keys, and its rows'.
 KEYS = {
     "list": ("", "result source kind"),
-    "eval lower --B 10 --Ca 1": ("result parameters expression constants min_T min_rho", "T value applies"),
+    "eval lower --B 10 --Ca 1": (
+        "result parameters expression constants min_T min_rho",
+        "T value applies",
+    ),
     "simulate n-model --paths 100": ("differences", "policy T mean stderr"),
     "replay n-model --T 3": ("", "policy T queues schedule"),
     "check n-model --T 10": ("", "result policy T bound low high verdict evidence expected"),
@@ -43,7 +63,14 @@ def test_every_command_in_every_format(cli, line):
 def test_the_main_job_fits_one_screen(cli):
     out = cli("eval lower --B 10 --Ca 1").out
     assert len(out.splitlines()) <= 32
-    for words in ("By default, n = 2", "0.42466*sqrt(T - 1) + 20", "33.4222", "1,097,130,044,066", "nobody knows", "certify lower"):
+    for words in (
+        "By default, n = 2",
+        "0.42466*sqrt(T - 1) + 20",
+        "33.4222",
+        "1,097,130,044,066",
+        "nobody knows",
+        "certify lower",
+    ):
         assert words in " ".join(out.split())
 
 
@@ -60,7 +87,7 @@ def test_every_result_shows_and_evaluates(cli, name):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_help_has_an_example(cli, command):
     out = cli(f"{command} --help").out
-    assert f"boundkit {command}" in out.partition("For example:")[2]
+    assert f"boundkit {command}" in out.partition("example:")[2]
 
 
 @pytest.mark.parametrize(
@@ -100,17 +127,27 @@ def test_bad_input_gets_one_line_and_status_2(cli, line, words):
 
 
 def in_a_new_process(code, **environment):
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, check=True, env=os.environ | environment).stdout
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, check=True, env=os.environ | environment
+    ).stdout
 
 
-@pytest.mark.parametrize(("line", "unwanted"), [("--help", {"sympy", "numpy"}), ("eval lower --B 1", {"numpy", "numba"})])
+@pytest.mark.parametrize(
+    ("line", "unwanted"), [("--help", {"sympy", "numpy"}), ("eval lower --B 1", {"numpy", "numba"})]
+)
 def test_quick_commands_import_little(line, unwanted):
-    out = in_a_new_process(f"import sys, boundkit.cli; boundkit.cli.main({line.split()}); print(*sys.modules)")
+    out = in_a_new_process(
+        f"import sys, boundkit.cli; boundkit.cli.main({line.split()}); print(*sys.modules)"
+    )
     assert not unwanted & set(out.decode().split())
 
 
 def test_a_console_without_unicode(write):
-    path = write("s.toml", 'name = "Süd 队列"\nschedules = {kind = "box", limits = [1]}\narrivals = {law = "constant", mean = 1}')
+    path = write(
+        "s.toml",
+        'name = "Süd 队列"\nschedules = {kind = "box", limits = [1]}\narrivals = {law = "constant",'
+        " mean = 1}",
+    )
     code = f"from boundkit.cli import main; main(['--help']); main(['optimal', {str(path)!r}])"
     out = in_a_new_process(code, PYTHONIOENCODING="ascii")
     assert out.isascii() and rb"S\xfcd" in out

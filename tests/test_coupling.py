@@ -48,7 +48,9 @@ def test_the_gap_grows_like_log_t(mean, known):
     """The known figures have two digits, and come from 200 paths as ours do."""
     law = bk.TwoPoint(mean=mean, variance=1)
     gaps = bk.couple(law, T=16384, paths=200).gap[:, [64, 1024, 16384]]
-    assert (np.abs(gaps.mean(axis=0) - known) < 4 * gaps.std(axis=0) / 10 + 0.02 * np.array(known)).all()
+    assert (
+        np.abs(gaps.mean(axis=0) - known) < 4 * gaps.std(axis=0) / 10 + 0.02 * np.array(known)
+    ).all()
     stepwise = bk.couple(law, T=16384, paths=200, method="stepwise").gap.mean(axis=0)
     assert stepwise[16384] / stepwise[1024] == pytest.approx(4, rel=0.2)
 

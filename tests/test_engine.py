@@ -27,7 +27,9 @@ def test_the_hard_instance_agrees_with_its_exact_values(given, _, exact, __, eng
     assert agrees(found.rows[0], exact)
 
 
-@pytest.mark.parametrize(("name", "totals"), [("n-model", (38.15, 43.49)), ("m-model", (36.92, 64.62))])
+@pytest.mark.parametrize(
+    ("name", "totals"), [("n-model", (38.15, 43.49)), ("m-model", (36.92, 64.62))]
+)
 def test_the_server_models_agree_with_a_separate_simulation(name, totals):
     for row, total in zip(bk.simulate(name, T=500, paths=30_000).rows, totals):
         assert abs(row.mean - total) < 5 * np.hypot(row.stderr, 0.07)
@@ -48,7 +50,9 @@ def test_kernels_decide_and_serve_as_the_numpy_engine_does(system, policy, ties)
     for t in range(1, 13):
         assert np.array_equal(queues[t - 1], left + arrivals[t - 1])
         rate = np.cumsum(arrivals, axis=0)[t - 1] / t
-        expected = policies.POLICIES[policy].decide(system.phase_at(t).schedules, ties, queues[t - 1], rate, t)
+        expected = policies.POLICIES[policy].decide(
+            system.phase_at(t).schedules, ties, queues[t - 1], rate, t
+        )
         np.testing.assert_allclose(schedules[t - 1], expected, atol=1e-12)
         left = np.maximum(queues[t - 1] - departures[t - 1], 0)
 
@@ -62,7 +66,10 @@ def test_decisions_match_exact_arithmetic_ties_included(kind, policy, data, n, t
     states = data.draw(st.lists(tenths, min_size=8, max_size=8))
     field, x = Field([]), np.array(states)
     points = field.array(decisions.preferred(schedules, ties))
-    exact = [decisions.decide(policy, points, schedules.continuous, ties, field.array(vector(s, ""))) for s in states]
+    exact = [
+        decisions.decide(policy, points, schedules.continuous, ties, field.array(vector(s, "")))
+        for s in states
+    ]
     chosen = policies.POLICIES[policy].decide(schedules, ties, x, x, 1)
     np.testing.assert_allclose(chosen, np.array(exact, dtype=float), atol=1e-9)
 
@@ -77,14 +84,20 @@ def test_lyapopt_on_a_hull_is_cvxpys_projection(n):
     problem = cvxpy.Problem(cvxpy.Minimize(shortfall), [cvxpy.sum(mix) == 1])
     for x, d in zip(queues, policies.LYAPOPT.decide(schedules, "largest", queues, queues, 1)):
         state.value = x
-        assert np.linalg.norm(np.maximum(x - d, 0)) == pytest.approx(problem.solve("CLARABEL"), abs=1e-5)
-        covers = scipy.optimize.linprog(np.zeros(10 * n), A_eq=np.vstack([schedules.array.T, np.ones(10 * n)]), b_eq=[*d, 1])
+        assert np.linalg.norm(np.maximum(x - d, 0)) == pytest.approx(
+            problem.solve("CLARABEL"), abs=1e-5
+        )
+        covers = scipy.optimize.linprog(
+            np.zeros(10 * n), A_eq=np.vstack([schedules.array.T, np.ones(10 * n)]), b_eq=[*d, 1]
+        )
         assert covers.success
 
 
 def test_ties_go_to_the_largest_total_or_else_to_the_first_listed():
     system = bk.System(bk.Finite([[1, 0], [1, 1], [2, 0]]), bk.Constant(mean=[1, 0]))
-    for (ties, expected), engine in itertools.product((("largest", [1, 1]), ("first", [1, 0])), ENGINES):
+    for (ties, expected), engine in itertools.product(
+        (("largest", [1, 1]), ("first", [1, 0])), ENGINES
+    ):
         found = bk.replay(system, T=1, policy="lyapopt", ties=ties, engine=engine)
         assert found.schedules["lyapopt"].tolist() == [expected]
 
@@ -93,7 +106,9 @@ def test_ties_go_to_the_largest_total_or_else_to_the_first_listed():
 def test_assignment_finds_the_best_matching(policy):
     x = np.random.default_rng(0).exponential(size=(50, 9))
     listed, assigned = (policy.decide(s, "largest", x, x, 1) for s in (bk.switch(3), Matchings(3)))
-    np.testing.assert_allclose(policy.term(x, listed).sum(axis=1), policy.term(x, assigned).sum(axis=1))
+    np.testing.assert_allclose(
+        policy.term(x, listed).sum(axis=1), policy.term(x, assigned).sum(axis=1)
+    )
 
 
 def test_a_16_port_switch_serves_matchings():
@@ -150,14 +165,18 @@ def test_a_users_own_policy():
 def test_a_policy_that_leaves_the_set_is_refused(schedules, inside, outside):
     system = bk.System(schedules, bk.Poisson(mean=0.2))
     with pytest.raises(bk.InputError, match=r"at slot 3 .* not in the scheduling set"):
-        bk.simulate(system, T=5, paths=10, policy=lambda queues, slot: inside if slot < 3 else outside)
+        bk.simulate(
+            system, T=5, paths=10, policy=lambda queues, slot: inside if slot < 3 else outside
+        )
 
 
 def test_a_users_own_law_reaches_the_known_steady_state():
     # D/M/1 in reverse: with exponential work of mean 1/2, the wait has mean s/(2(1 - s)).
     s = scipy.optimize.brentq(lambda s: s - np.exp(-2 * (1 - s)), 0, 0.9)
     system = bk.System(bk.Box([1]), scipy.stats.expon(scale=0.5))
-    assert agrees(bk.simulate(system, T=100, policy="lyapopt", paths=4000).rows[0], 0.5 + s / 2 / (1 - s))
+    assert agrees(
+        bk.simulate(system, T=100, policy="lyapopt", paths=4000).rows[0], 0.5 + s / 2 / (1 - s)
+    )
 
 
 def test_an_overloaded_system_can_be_simulated():

@@ -46,7 +46,9 @@ def test_berry_esseen_and_chernoff_enclose_the_later_terms(rho):
         sums = walk.maxima(300)
         low, high = walk.later_terms(20, 300)
         assert low < sums[300] - sums[20] < high
-        assert rho == 1 or sums[300] - sums[100] < walk.all_later_terms(100, walk.theta / walk.variance)
+        assert rho == 1 or sums[300] - sums[100] < walk.all_later_terms(
+            100, walk.theta / walk.variance
+        )
 
 
 def test_a_long_horizon_is_enclosed():
@@ -57,7 +59,9 @@ def test_a_long_horizon_is_enclosed():
 
 
 def test_rotating_noise_is_exactly_25_5():
-    assert chains.by_distribution(named("rotating-noise"), [18])[18]["total"] == sympy.Rational(51, 2)
+    assert chains.by_distribution(named("rotating-noise"), [18])[18]["total"] == sympy.Rational(
+        51, 2
+    )
 
 
 def test_replay_of_the_gap_instance():
@@ -75,15 +79,30 @@ def test_signs_that_floats_cannot_tell():
 
 def test_one_step_drift_by_enumeration():
     # At (30, 5) LyapOpt serves (2, 0).
-    after = sum(p * q * ((28 + a) ** 2 + (5 + b) ** 2) for a, p in ((0, 0.2), (1, 0.8)) for b, q in ((0, 0.5), (1, 0.5)))
-    assert drift.one_step(TWO_SPEEDS, vector([30, 5], ""), "largest").middle == pytest.approx(after - 925)
+    after = sum(
+        p * q * ((28 + a) ** 2 + (5 + b) ** 2)
+        for a, p in ((0, 0.2), (1, 0.8))
+        for b, q in ((0, 0.5), (1, 0.5))
+    )
+    assert drift.one_step(TWO_SPEEDS, vector([30, 5], ""), "largest").middle == pytest.approx(
+        after - 925
+    )
 
 
 def test_optimal_reference_values():
     found = {row.policy: row for row in bk.optimal(TWO_SPEEDS, T=20).rows}
-    for policy, exact in {"optimal": 2.35933485664, "lyapopt": 3.23407565679, "maxweight": 4.02408253562}.items():
+    for policy, exact in {
+        "optimal": 2.35933485664,
+        "lyapopt": 3.23407565679,
+        "maxweight": 4.02408253562,
+    }.items():
         assert found[policy].mean == pytest.approx(exact, abs=1e-11)
         assert found[policy].gap == pytest.approx(exact - 2.35933485664, abs=1e-10)
+
+
+def test_the_lattice_of_tenths():
+    system = bk.System(bk.Finite([[1]]), bk.TwoPoint(mean=0.9, K=2), start=0.25)
+    assert bk.optimal(system, T=2).rows[0].mean == pytest.approx(1.05 / 2 + 0.9)
 
 
 def test_optimal_on_a_box_is_the_spitzer_sum_though_states_are_cut():
@@ -103,22 +122,39 @@ def brute_force(system, T):
     @cache
     def before(t, left):
         law = system.phase_at(t).arrivals
-        return sum(p * shown(t, tuple(x + y for x, y in zip(left, a))) for a, p in outcomes(law, law.mean))
+        return sum(
+            p * shown(t, tuple(x + y for x, y in zip(left, a))) for a, p in outcomes(law, law.mean)
+        )
 
     @cache
     def shown(t, queues):
         phase = system.phase_at(t)
-        return sum(queues) if t == T else min(
-            sum(p * before(t + 1, tuple(max(x - y, 0) for x, y in zip(queues, served))) for served, p in outcomes(phase.departures, d))
-            for d in phase.schedules.points
+        return (
+            sum(queues)
+            if t == T
+            else min(
+                sum(
+                    p * before(t + 1, tuple(max(x - y, 0) for x, y in zip(queues, served)))
+                    for served, p in outcomes(phase.departures, d)
+                )
+                for d in phase.schedules.points
+            )
         )
 
     return before(1, system.start)
 
 
-@given(st.lists(st.lists(st.tuples(small, small), min_size=1, max_size=3), min_size=1, max_size=2), chance, small, st.integers(1, 4))
+@given(
+    st.lists(st.lists(st.tuples(small, small), min_size=1, max_size=3), min_size=1, max_size=2),
+    chance,
+    small,
+    st.integers(1, 4),
+)
 def test_optimal_against_brute_force(sets, p, start, T):
-    phases = [bk.Phase(1, bk.Finite(points), bk.TwoPoint(mean=[p, 1 + k], K=2)) for k, points in enumerate(sets)]
+    phases = [
+        bk.Phase(1, bk.Finite(points), bk.TwoPoint(mean=[p, 1 + k], K=2))
+        for k, points in enumerate(sets)
+    ]
     system = bk.System(departures=bk.TwoPoint(K="3/2"), phases=phases, start=[start, 0])
     assert inside(brute_force(system, T), Problem.of(system, T, "optimal", "largest").solve()[0])
 
@@ -130,7 +166,9 @@ def test_exact_totals_against_the_simulator(system, T, ties):
     except bk.LimitError:
         return
     names = [row.policy for row in exact]
-    for row, simulated in zip(exact, bk.simulate(system, T=T, policy=names, paths=20_000, ties=ties).rows):
+    for row, simulated in zip(
+        exact, bk.simulate(system, T=T, policy=names, paths=20_000, ties=ties).rows
+    ):
         assert agrees(simulated, row.mean)
         assert best.mean <= row.mean + 2 * row.error
 
@@ -139,7 +177,10 @@ def test_exact_totals_against_the_simulator(system, T, ties):
     ("system", "words"),
     [
         ("n-model", "does not lie on a lattice"),
-        (bk.System(bk.Finite([[1] * 6]), bk.Poisson(mean=1)), r"[\d,]+ states in one slot is past the limit"),
+        (
+            bk.System(bk.Finite([[1] * 6]), bk.Poisson(mean=1)),
+            r"[\d,]+ states in one slot is past the limit",
+        ),
     ],
 )
 def test_optimal_refuses_beforehand(system, words):

@@ -9,25 +9,42 @@ def ends(tmp_path_factory):
     """Each quick experiment's curves, at their last point."""
     out = tmp_path_factory.mktemp("figures")
     found = bk.reproduce("all", quick=True, n=2, scenarios=5, out=out)
-    assert {path.name for path in out.glob("*.*")} == {f"{name}.{kind}" for name in EXPERIMENTS for kind in ("png", "pdf", "csv", "json")}
+    assert {path.name for path in out.glob("*.*")} == {
+        f"{name}.{kind}" for name in EXPERIMENTS for kind in ("png", "pdf", "csv", "json")
+    }
     panels = [panel for outcome in found.outcomes.values() for panel in outcome.panels]
     assert all(panel.title.endswith(" (quick run)") for panel in panels)
-    return {p.title.removesuffix(" (quick run)"): {curve.label: curve.y[-1] for curve in p.curves} for p in panels}
+    return {
+        p.title.removesuffix(" (quick run)"): {curve.label: curve.y[-1] for curve in p.curves}
+        for p in panels
+    }
 
 
 def test_the_figures_show_what_the_paper_says(ends):
     assert ends["B = 10, no noise"]["LyapOpt"] == pytest.approx(2 - 1 / 200**0.5)
-    for title in ("T = 1000, no noise", "B = 10, Ca = Cd = 1", "n = 8, ρ = 1: squares", "n = 8, ρ = 0.9: before arrivals", "M-model"):
+    for title in (
+        "T = 1000, no noise",
+        "B = 10, Ca = Cd = 1",
+        "n = 8, ρ = 1: squares",
+        "n = 8, ρ = 0.9: before arrivals",
+        "M-model",
+    ):
         assert ends[title]["LyapOpt"] < ends[title]["MaxWeight"]
     outside = ends["Rate (5, 2.5): between two schedules"]
     assert outside["EP"] > 5 * outside["LyapOpt"]
-    assert ends["Step by step it grows like √t"]["Step by step"] > 2 * ends["The dyadic gap grows like log t"]["Dyadic"]
+    assert (
+        ends["Step by step it grows like √t"]["Step by step"]
+        > 2 * ends["The dyadic gap grows like log t"]["Dyadic"]
+    )
 
 
 def test_the_table_is_near_the_published_one():
     (row,) = bk.reproduce("table", n=3, scenarios=300).rows
     for key, published in (("1", 0.973), ("09", 0.7875), ("08", 0.383)):
-        assert abs(row[f"share_{key}"] - published) < 4 * (published * (1 - published) * (1 / 300 + 1 / 2000)) ** 0.5
+        assert (
+            abs(row[f"share_{key}"] - published)
+            < 4 * (published * (1 - published) * (1 / 300 + 1 / 2000)) ** 0.5
+        )
         assert row[f"share_{key}_low"] <= row[f"share_{key}"] <= row[f"share_{key}_high"]
 
 
@@ -39,4 +56,7 @@ def test_the_table_resumes_and_refuses_other_settings(tmp_path):
     for other in ({"sampler": "uniform"}, {"set_seed": 1}):
         with pytest.raises(bk.InputError, match="different run"):
             bk.reproduce("table", **options, **other)
-        assert bk.reproduce("table", **options | other | {"out": None}).rows[0]["median_ratio"] != whole[0]["median_ratio"]
+        assert (
+            bk.reproduce("table", **options | other | {"out": None}).rows[0]["median_ratio"]
+            != whole[0]["median_ratio"]
+        )

@@ -12,23 +12,41 @@ CONJECTURE = "n*sqrt((Ca**2+Cd**2)*(T-1)) + mean_arrivals"
 
 # Every counterexample found so far: to the conjecture above, and to Proposition 5.
 SHARED_SERVER = bk.System(bk.Finite([[1, 0], [0, 1]]), bk.Constant(mean=0.5))
-ROTATING = named("rotating-noise")
+ROTATING, FEWER_ROTATING = named("rotating-noise"), named("rotating-noise", n=11)
 
 
 def test_the_counterexamples_still_break_their_bounds():
-    assert bk.check(SHARED_SERVER, T=2, policy="maxweight", upper=CONJECTURE).rows[0].verdict == "violated"
-    assert bk.check(ROTATING, T=18, upper="ep").rows[0].verdict == "violated"
+    assert (
+        bk.check(SHARED_SERVER, T=2, policy="maxweight", upper=CONJECTURE).rows[0].verdict
+        == "violated"
+    )
+    for system, T in ((ROTATING, 18), (FEWER_ROTATING, 76)):
+        assert bk.check(system, T=T, upper="ep").rows[0].verdict == "violated"
 
 
 @given(systems(n=(1, 5)), st.integers(1, 12))
 @example(SHARED_SERVER, 2)
 @example(ROTATING, 18)
+@example(FEWER_ROTATING, 76)
 def test_the_true_bounds_survive(system, T):
-    names = ["lyapopt", "maxweight", "ep-corrected", "time-average", "workload", "maxweight-squares"]
-    assert "violated" not in {row.verdict for row in bk.check(system, T=T, only=names, paths=1024).rows}
+    names = [
+        "lyapopt",
+        "maxweight",
+        "ep-corrected",
+        "time-average",
+        "workload",
+        "maxweight-squares",
+    ]
+    assert "violated" not in {
+        row.verdict for row in bk.check(system, T=T, only=names, paths=1024).rows
+    }
 
 
-@given(systems(n=(2, 3), B=2, Ca="1/2", Cd=1, rho=0.9, dominated=True, independent=True, stationary=True))
+@given(
+    systems(
+        n=(2, 3), B=2, Ca="1/2", Cd=1, rho=0.9, dominated=True, independent=True, stationary=True
+    )
+)
 def test_strategies_keep_to_the_class(system):
     profile, (phase,) = Profile(system), system.phases
     assert 2 <= system.n <= 3 and profile.dominated
@@ -44,7 +62,10 @@ def test_a_written_system_reads_back(system, tmp_path_factory):
 
 
 def test_the_conjecture_about_maxweight_is_broken_and_shrunk(cli, tmp_path):
-    run = cli(f"falsify --policy maxweight --upper '{CONJECTURE}' --n 1..4 --budget 250 --out found --format json")
+    run = cli(
+        f"falsify --policy maxweight --upper '{CONJECTURE}' --n 1..4 --budget 250 --out found"
+        " --format json"
+    )
     assert (run.status, run.json["found"]) == (1, True)
     system = bk.load(run.json["system_file"])
     assert system.n == 2 and run.json["T"] <= 5
@@ -53,8 +74,15 @@ def test_the_conjecture_about_maxweight_is_broken_and_shrunk(cli, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["found"]
 
 
+def test_proposition_5_is_broken_with_no_stored_instance():
+    found = bk.falsify(upper="ep", n=(17, 18), T=(30, 40), Ca=0, budget=250)
+    assert found.verdict.low > found.verdict.bound and len(found.system.phases) > 1
+
+
 def test_a_lower_conjecture_is_broken():
-    found = bk.falsify(lower="mean_arrivals + Ca*sqrt(T - 1)", policy="maxweight", n=1, T=(1, 9), budget=250)
+    found = bk.falsify(
+        lower="mean_arrivals + Ca*sqrt(T - 1)", policy="maxweight", n=1, T=(1, 9), budget=250
+    )
     assert found.verdict.high < found.verdict.bound
 
 

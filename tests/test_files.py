@@ -20,14 +20,22 @@ from boundkit.files.checks import paper_files, read_checks
 pytestmark = pytest.mark.filterwarnings("ignore::boundkit.BoundkitWarning")
 
 MATRIX = "Queue,Süd,Nord\na,2.5,0\nb,1,3\n"
-EVENTS = "time,kind\n2024-03-13 23:59:58.25,café\n2024-03-14 00:00:00.50,bar\n2024-03-14 00:00:00.75,café\n"
+EVENTS = (
+    "time,kind\n2024-03-13 23:59:58.25,café\n2024-03-14 00:00:00.50,bar\n2024-03-14"
+    " 00:00:00.75,café\n"
+)
 SLOTS = "café,bar\n1.5,0\n0,2\n"
 SYSTEMS = {
     MATRIX: '[schedules]\nkind="servers"\nfile="data"\n[arrivals]\nlaw="poisson"\nmean=1',
-    EVENTS: '[schedules]\nkind="box"\nlimits=[1,1]\n[arrivals]\nlaw="trace"\nfile="data"\ntime="time"\nclass="kind"\nslot="1s"',
+    EVENTS: '[schedules]\nkind="box"\nlimits=[1,1]\n[arrivals]\nlaw="trace"\n'
+    'file="data"\ntime="time"\nclass="kind"\nslot="1s"',
     SLOTS: '[schedules]\nkind="box"\nlimits=[1,1]\n[arrivals]\nlaw="trace"\nfile="data"',
 }
-EXPECTED = {MATRIX: [[2.5, 3], [2.5, 0], [0, 4], [0, 1]], EVENTS: [[0, 1], [0, 0], [1, 1]], SLOTS: [[1.5, 0], [0, 2]]}
+EXPECTED = {
+    MATRIX: [[2.5, 0], [2.5, 3], [0, 1], [0, 4]],
+    EVENTS: [[0, 1], [0, 0], [1, 1]],
+    SLOTS: [[1.5, 0], [0, 2]],
+}
 
 
 def workbook(text):
@@ -56,7 +64,9 @@ SAVED_AS = {
     "tabs": lambda text: text.replace(",", "\t"),
     "separator hint": lambda text: "sep=;\n" + text.replace(",", ";"),
     "title and empty rows": lambda text: "Export of March\n\n" + text.replace("\n", "\n,\n"),
-    "quoted": lambda text: "".join('"' + line.replace(",", '", "') + '"\n' for line in text.splitlines()),
+    "quoted": lambda text: "".join(
+        '"' + line.replace(",", '", "') + '"\n' for line in text.splitlines()
+    ),
     "trailing commas": lambda text: text.replace("\n", ",\n"),
     "upper case": str.upper,
     "xlsx": workbook,
@@ -81,8 +91,13 @@ def test_tables_as_people_save_them(numbers, kind, saved):
 
 @pytest.mark.parametrize("saved", ["byte-order mark", "UTF-16", "code page", "CRLF", "CR"])
 def test_system_files_as_people_save_them(write, saved):
-    text = 'Name = "Café"\n[Schedules]\nKIND = "Box"\nlimits = [1]\n[arrivals]\nlaw = "Two_Point"\nmean = 0.1\nk = 2\n'
-    assert bk.load(write("s.toml", SAVED_AS[saved](text))) == bk.System(bk.Box([1]), bk.TwoPoint(mean="1/10", K=2), name="Café")
+    text = (
+        'Name = "Café"\n[Schedules]\nKIND = "Box"\nlimits = [1]\n[arrivals]\nlaw ='
+        ' "Two_Point"\nmean = 0.1\nk = 2\n'
+    )
+    assert bk.load(write("s.toml", SAVED_AS[saved](text))) == bk.System(
+        bk.Box([1]), bk.TwoPoint(mean="1/10", K=2), name="Café"
+    )
 
 
 @pytest.mark.parametrize(
@@ -107,7 +122,9 @@ def test_spellings_of_dates_in_any_order(numbers, stamps):
 
 def test_an_ambiguous_date_is_settled_by_a_key(numbers):
     text = "time,kind\n01/02/2024 23:59:59,a\n02/02/2024 00:00:00,b\n"
-    with pytest.raises(bk.InputError, match=r"data, line 3: '02/02/2024' can be read two ways; set date_order"):
+    with pytest.raises(
+        bk.InputError, match=r"data, line 3: '02/02/2024' can be read two ways; set date_order"
+    ):
         numbers(EVENTS, text)
     assert numbers(EVENTS, text, 'date_order = "dmy"') == [[1, 0], [0, 1]]
 
@@ -185,9 +202,13 @@ def test_a_bad_system_file(write, old, new, words):
         bk.load(write("s.toml", (EXAMPLES / "two-speeds.toml").read_text().replace(old, new)))
 
 
-@pytest.mark.parametrize("path", [*sorted(EXAMPLES.glob("*.toml")), *paper_files()], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", [*sorted(EXAMPLES.glob("*.toml")), *paper_files()], ids=lambda path: path.name
+)
 def test_every_sample_meets_the_published_schema(path):
-    jsonschema.validate(tomllib.loads(path.read_text()), json.loads((ROOT / "docs/system.schema.json").read_text()))
+    jsonschema.validate(
+        tomllib.loads(path.read_text()), json.loads((ROOT / "docs/system.schema.json").read_text())
+    )
     found = read_checks(path)
     assert found.system or found.checks
 
@@ -197,7 +218,9 @@ def mangled(texts, pieces):
         return (text[: at % len(text)] + piece + text[at % len(text) + cut :]).encode()
 
     pieces = st.sampled_from(pieces) | st.text(max_size=4)
-    return st.builds(splice, st.sampled_from(texts), st.integers(0, 999), st.integers(0, 6), pieces) | st.binary(max_size=60)
+    return st.builds(
+        splice, st.sampled_from(texts), st.integers(0, 999), st.integers(0, 6), pieces
+    ) | st.binary(max_size=60)
 
 
 def loads_or_is_refused(read, path):
@@ -207,16 +230,29 @@ def loads_or_is_refused(read, path):
 
 
 @settings(max_examples=400)
-@given(kind=st.sampled_from(list(SYSTEMS)), data=st.data(), name=st.sampled_from(["data"] * 8 + ["data.npy", "data.mat"]))
+@given(
+    kind=st.sampled_from(list(SYSTEMS)),
+    data=st.data(),
+    name=st.sampled_from(["data"] * 8 + ["data.npy", "data.mat"]),
+)
 def test_any_table_gives_a_system_or_our_error(kind, data, name, tmp_path_factory):
     folder = tmp_path_factory.getbasetemp()
-    (folder / name).write_bytes(data.draw(mangled([kind], ['"', ";", ",", "\n", "\0", "1e999", "-", "/", "PK\3\4", "9" * 30])))
+    (folder / name).write_bytes(
+        data.draw(
+            mangled([kind], ['"', ";", ",", "\n", "\0", "1e999", "-", "/", "PK\3\4", "9" * 30])
+        )
+    )
     (folder / "fuzzed.toml").write_text(SYSTEMS[kind].replace('"data"', f'"{name}"'))
     loads_or_is_refused(bk.load, folder / "fuzzed.toml")
 
 
 @settings(max_examples=400)
-@given(content=mangled([path.read_text() for path in sorted(EXAMPLES.glob("*.toml"))], ["[]", "{}", "0", "-1", "inf", '"x"', "1e400", "[[", "\n", "9" * 5000]))
+@given(
+    content=mangled(
+        [path.read_text() for path in sorted(EXAMPLES.glob("*.toml"))],
+        ["[]", "{}", "0", "-1", "inf", '"x"', "1e400", "[[", "\n", "9" * 5000],
+    )
+)
 def test_any_system_file_gives_checks_or_our_error(content, tmp_path_factory):
     path = tmp_path_factory.getbasetemp() / "fuzzed-system.toml"
     path.write_bytes(content)

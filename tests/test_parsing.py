@@ -12,15 +12,25 @@ from boundkit.theory.symbols import IN_FORMULAS
 atoms = st.sampled_from([*IN_FORMULAS, "0", "1", "2", "9", "0.5", "1e300", "pi"])
 formulas = st.recursive(
     atoms,
-    lambda inner: st.builds("({} {} {})".format, inner, st.sampled_from(["+", "-", "*", "/", "**"]), inner)
-    | st.builds("{}({})".format, st.sampled_from(["sqrt", "log", "exp", "abs", "ceil", "-"]), inner)
-    | st.builds("{}({}, {})".format, st.sampled_from(["min", "max"]), inner, inner),
+    lambda inner: (
+        st.builds("({} {} {})".format, inner, st.sampled_from(["+", "-", "*", "/", "**"]), inner)
+        | st.builds(
+            "{}({})".format, st.sampled_from(["sqrt", "log", "exp", "abs", "ceil", "-"]), inner
+        )
+        | st.builds("{}({}, {})".format, st.sampled_from(["min", "max"]), inner, inner)
+    ),
     max_leaves=8,
 )
 
 
 @pytest.mark.parametrize(
-    ("text", "exact"), [("1e12", 10**12), ("1/3", sympy.Rational(1, 3)), ("3*sqrt(2)", 3 * sympy.sqrt(2)), (0.1, sympy.Rational(1, 10))]
+    ("text", "exact"),
+    [
+        ("1e12", 10**12),
+        ("1/3", sympy.Rational(1, 3)),
+        ("3*sqrt(2)", 3 * sympy.sqrt(2)),
+        (0.1, sympy.Rational(1, 10)),
+    ],
 )
 def test_numbers_stay_exact(text, exact):
     assert parsing.number(text, "B") == exact
@@ -29,7 +39,19 @@ def test_numbers_stay_exact(text, exact):
 
 @pytest.mark.parametrize(
     "text",
-    ["open('made', 'w')", "T.real", "[T]", "lambda: 1", "9**9**9", "1e999999", "T+" * 300 + "T", "-" * 99 + "T", "1/0", "x", ""],
+    [
+        "open('made', 'w')",
+        "T.real",
+        "[T]",
+        "lambda: 1",
+        "9**9**9",
+        "1e999999",
+        "T+" * 300 + "T",
+        "-" * 99 + "T",
+        "1/0",
+        "x",
+        "",
+    ],
 )
 def test_a_bad_formula_is_refused_and_never_run(text, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -30,7 +30,10 @@ def wait_for(condition):
 @pytest.mark.parametrize("engine", ["auto", "numpy"])
 def test_workers_and_batches_do_not_matter(engine):
     plan = Plan(named("n-model"), resolve_all("lyapopt,maxweight"), (5,), engine=engine)
-    first, *rest = (sampling.estimate(plan, [7, 30], 1500, Runner(w), b) for w, b in ((1, 256), (3, 512), (2, 2048)))
+    first, *rest = (
+        sampling.estimate(plan, [7, 30], 1500, Runner(w), b)
+        for w, b in ((1, 256), (3, 512), (2, 2048))
+    )
     for other in rest:
         assert np.array_equal(first.mean, other.mean) and np.array_equal(first.stderr, other.stderr)
     totals = finish(lambda: sampling.samples(plan, [30], 0, 1500))[:, 0, 0]
@@ -42,7 +45,9 @@ def test_workers_and_batches_do_not_matter(engine):
 
 
 def test_another_seed_gives_another_result():
-    assert len({bk.simulate("n-model", T=5, paths=9, seed=seed).rows[0].mean for seed in (0, 1)}) == 2
+    assert (
+        len({bk.simulate("n-model", T=5, paths=9, seed=seed).rows[0].mean for seed in (0, 1)}) == 2
+    )
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
@@ -62,7 +67,11 @@ def test_a_stopped_run_resumes(cli, tmp_path, stop):
 
 def test_a_folder_refuses_a_different_command(cli):
     assert cli("simulate n-model --T 5 --paths 10 --out run").status == 0
-    for other in ("simulate n-model --T 5 --paths 10 --seed 1", "simulate m-model --T 5 --paths 10", "check n-model"):
+    for other in (
+        "simulate n-model --T 5 --paths 10 --seed 1",
+        "simulate m-model --T 5 --paths 10",
+        "check n-model",
+    ):
         refused = cli(f"{other} --out run")
         assert refused.status == 2 and "holds a different run" in refused.err
 
@@ -70,7 +79,12 @@ def test_a_folder_refuses_a_different_command(cli):
 def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(cli, tmp_path):
     distributed = pytest.importorskip("distributed")
     local = cli(LONG).json
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         victim, *_ = client.run(os.getpid).values()
         finished_at_kill = []
@@ -86,7 +100,10 @@ def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(cli, tmp_path
         killer.join()
         assert 0 < len(finished_at_kill) < len(list(tmp_path.glob("run/batches/*/*.npy")))
         options = {"T": 30, "upper": "maxweight", "lower": "workload"}
-        assert bk.check("n-model", cluster=client, **options).records() == bk.check("n-model", **options).records()
+        assert (
+            bk.check("n-model", cluster=client, **options).records()
+            == bk.check("n-model", **options).records()
+        )
 
 
 def test_kernels_need_no_writable_cache():

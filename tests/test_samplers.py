@@ -15,7 +15,9 @@ LEVEL = 1e-6  # each comparison's chance of a false alarm
 
 def draws(law, side="arrivals", n=1, count=2**20):
     if side == "arrivals":
-        return history(bk.System(bk.Box([1] * n), law), "lyapopt", count // 1024, 1024)[0].reshape(-1, n)
+        return history(bk.System(bk.Box([1] * n), law), "lyapopt", count // 1024, 1024)[0].reshape(
+            -1, n
+        )
     system = bk.System(bk.Box([side] * n), bk.Constant(mean=1), law)
     return history(system, "lyapopt", count // 1024, 1024)[3].reshape(-1, n)
 
@@ -27,7 +29,7 @@ def assert_follows(sample, law):
     for x in np.unique(np.maximum(points, 1e-300)):
         below = int(np.searchsorted(sample, x, side="right"))
         assert stats.binomtest(below, len(sample), law.cdf(x)).pvalue > LEVEL, x
-    mean, variance, kurtosis = law.stats("mvk")
+    mean, variance, kurtosis = law.stats(moments="mvk")
     assert abs(sample.mean() - mean) < 5 * np.sqrt(variance / len(sample))
     assert abs(sample.var() - variance) < 6 * variance * np.sqrt((kurtosis + 2) / len(sample))
 
@@ -56,11 +58,15 @@ def test_elementary_functions_reach_double_precision():
             store(address(out[4]), row, elementary.log_factorial(load(address(inputs[3]), row)))
 
     u = np.random.default_rng(0).random((4000, LANES))
-    inputs = np.array([10 ** (300 * (2 * u - 1) ** 9), -700 * u**3, (u - 0.5) * np.pi / 2, np.floor(1e9**u) - 1])
+    inputs = np.array(
+        [10 ** (300 * (2 * u - 1) ** 9), -700 * u**3, (u - 0.5) * np.pi / 2, np.floor(1e9**u) - 1]
+    )
     out = np.empty((5, *u.shape))
     apply(inputs, out)
     x, y, angle, k = inputs
-    np.testing.assert_allclose(out[:4], [np.log(x), np.exp(y), np.cos(angle), np.sin(angle)], rtol=1e-15)
+    np.testing.assert_allclose(
+        out[:4], [np.log(x), np.exp(y), np.cos(angle), np.sin(angle)], rtol=1e-15
+    )
     np.testing.assert_allclose(out[4], special.gammaln(k + 1), rtol=1e-14, atol=1e-13)
 
 
@@ -70,7 +76,9 @@ def test_gamma(shape):
 
 
 def test_gamma_departures_with_a_different_shape_in_each_lane():
-    system = bk.System(bk.Finite([[5, 0], [0.5, 1]]), bk.Gamma(mean=[1, 0.8], variance=1), bk.Gamma(variance=2))
+    system = bk.System(
+        bk.Finite([[5, 0], [0.5, 1]]), bk.Gamma(mean=[1, 0.8], variance=1), bk.Gamma(variance=2)
+    )
     _, _, schedules, served = history(system, "maxweight", 500, 1024)
     for rate in (5, 0.5, 1):
         assert_follows(served[schedules == rate], stats.gamma(rate**2 / 2, scale=2 / rate))
@@ -88,7 +96,12 @@ def test_poisson(mean):
         (bk.Bernoulli(mean=0.0001), "arrivals", [0, 1], [0.9999, 0.0001]),
         (bk.TwoPoint(mean=2, variance=6), "arrivals", [0, 5], [0.6, 0.4]),
         (bk.TwoPoint(K=4), 2, [0, 8], [0.75, 0.25]),
-        (bk.Discrete(values=[0, 1, 2, 4, 9], probabilities=[0.5, 0.3, 0, 0.1999, 0.0001]), "arrivals", [0, 1, 4, 9], [0.5, 0.3, 0.1999, 0.0001]),
+        (
+            bk.Discrete(values=[0, 1, 2, 4, 9], probabilities=[0.5, 0.3, 0, 0.1999, 0.0001]),
+            "arrivals",
+            [0, 1, 4, 9],
+            [0.5, 0.3, 0.1999, 0.0001],
+        ),
         (bk.Discrete(values=[0.5, 3], probabilities=[0.8, 0.2]), 4, [2, 12], [0.8, 0.2]),
     ],
 )

@@ -11,11 +11,19 @@ import boundkit as bk
 from boundkit.theory.catalogue import CATALOGUE
 from boundkit.theory.errata import ERRATA
 
-FORMULAS = [name for name, r in CATALOGUE.items() if all(c.formula is not None for c in r.constants)]
+FORMULAS = [
+    name for name, r in CATALOGUE.items() if all(c.formula is not None for c in r.constants)
+]
 MINIMAX = ["lower", "lower-independent", "lower-fixed", "lower-variant"]
 sizes = st.fractions("1/10", 20, max_denominator=10)
 classes = st.fixed_dictionaries(
-    {"n": st.integers(1, 9), "B": sizes, "Ca": sizes, "Cd": st.just(0) | sizes, "rho": st.sampled_from([1, "0.999", "0.9", "0.5"])}
+    {
+        "n": st.integers(1, 9),
+        "B": sizes,
+        "Ca": sizes,
+        "Cd": st.just(0) | sizes,
+        "rho": st.sampled_from([1, "0.999", "0.9", "0.5"]),
+    }
 )
 
 
@@ -32,13 +40,23 @@ def test_reference_values(given, lower, _, upper):
 @pytest.mark.parametrize(
     ("sizes", "constants", "first"),
     [
-        ((10, 1, 0), (20, 1.24688666692e-4, 8020.97508298, 75561.3525199, 1047439.75677), 1097130044066),
-        ((10, 1, 1), (20, 2.48759292472e-4, 4021.36454411, 26793.5071588, 341389.043520), 116546479037),
+        (
+            (10, 1, 0),
+            (20, 1.24688666692e-4, 8020.97508298, 75561.3525199, 1047439.75677),
+            1097130044066,
+        ),
+        (
+            (10, 1, 1),
+            (20, 2.48759292472e-4, 4021.36454411, 26793.5071588, 341389.043520),
+            116546479037,
+        ),
         ((1, 1, 0), (3, 0.0334961334458, 30.8541920254, 300.044042517, 2347.66057394), 5511512),
     ],
 )
 def test_reference_constants(sizes, constants, first):
-    found = bk.eval("lower", n=1, **dict(zip(("B", "Ca", "Cd"), sizes)), T=[first - 1, first], digits=20)
+    found = bk.eval(
+        "lower", n=1, **dict(zip(("B", "Ca", "Cd"), sizes)), T=[first - 1, first], digits=20
+    )
     names = ("chi", "delta0", "c_bar", "H", "psi1")
     assert [float(found.constants[name]) for name in names] == pytest.approx(constants, rel=1e-11)
     assert str(found.constants["c_lower"]) == "0.42466021665622924697"
@@ -72,7 +90,10 @@ def test_bounds_scale_with_the_unit_of_work(name, given, T, factor):
 
 @given(classes, st.sampled_from([10, 10**6, 10**14, 10**30]))
 def test_lower_is_below_upper(given, T):
-    for lower, upper in [*((name, "lyapopt") for name in MINIMAX), ("lower-squares", "lyapopt-squares")]:
+    for lower, upper in [
+        *((name, "lyapopt") for name in MINIMAX),
+        ("lower-squares", "lyapopt-squares"),
+    ]:
         assert value(lower, T=T, **given) <= value(upper, T=T, **given)
     assert value("lyapopt", T=T, **given) <= value("maxweight", T=T, **given)
     two = given | {"n": 2, "rho": 1}

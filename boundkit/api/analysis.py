@@ -25,17 +25,25 @@ _LONGEST_SIMULATED = 10**6
 _CHEAP_FOR_EP = 2 * 10**9
 
 
-def _values(scope: Scope, horizons: Sequence[int], settings: Settings) -> Iterator[tuple[float | None, str]]:
+def _values(
+    scope: Scope, horizons: Sequence[int], settings: Settings
+) -> Iterator[tuple[float | None, str]]:
     result = scope.result
-    simulated = [T for T in horizons if T <= _LONGEST_SIMULATED] if result.name == "workload" else []
-    workloads = dict(zip(simulated, workload_curve(scope, simulated, settings))) if simulated else {}
+    simulated = (
+        [T for T in horizons if T <= _LONGEST_SIMULATED] if result.name == "workload" else []
+    )
+    workloads = (
+        dict(zip(simulated, workload_curve(scope, simulated, settings))) if simulated else {}
+    )
     for T in horizons:
         if why := scope.obstacle or scope.undefined(T):
             yield None, why
         elif T in workloads:
             estimate, sure = workloads[T]
             yield estimate, f"Simulated; surely above {brief(sure, 3)}." * (sure != estimate)
-        elif result.quantity not in METRICS or any(each.formula is None for each in result.constants):
+        elif result.quantity not in METRICS or any(
+            each.formula is None for each in result.constants
+        ):
             yield None, "It applies, but rests on the paths or the states; `check` measures it."
         else:
             notes = (scope.outside_range(T), "False as stated." * result.refuted)
@@ -45,7 +53,9 @@ def _values(scope: Scope, horizons: Sequence[int], settings: Settings) -> Iterat
 def _pair(system: System, pair: Any) -> list[int]:
     if pair is None:
         return [0, 1]
-    places = {str(i + 1): i for i in range(system.n)} | {name: i for i, name in enumerate(system.queues)}
+    places = {str(i + 1): i for i in range(system.n)} | {
+        name: i for i, name in enumerate(system.queues)
+    }
     names = list(map(str, parsing.listed(pair)))
     for name in set(names) - places.keys():
         raise InputError(unknown("queue", name, list(places)[:20]), "pair")
@@ -68,22 +78,46 @@ def analyze(
     `pair` names the two queues to draw, or numbers them from 1.
     """
     given, extra = only_known(parameters, SystemParameters), parsing.parameters({"omega": omega})
-    horizons, settings = None if T is None else parsing.horizons(T), context.settings_of({"seed": seed})
+    horizons, settings = (
+        None if T is None else parsing.horizons(T),
+        context.settings_of({"seed": seed}),
+    )
     built = context.system_of(system, given)
     profile, trace, drawn = profile_of(built), built.replayed_trace, _pair(built, pair)
     times = horizons or (min(1000, trace.slots) if trace else 1000,)
     if trace:
         trace.require(times[-1])
     rows = [
-        Applicability(name, result.side, result.quantity, result.policy, T, value, not (scope.obstacle or scope.outside_range(T)), note)
+        Applicability(
+            name,
+            result.side,
+            result.quantity,
+            result.policy,
+            T,
+            value,
+            not (scope.obstacle or scope.outside_range(T)),
+            note,
+        )
         for name, result in CATALOGUE.items()
         for scope in [Scope(result, built, extra.get("omega"))]
         for T, (value, note) in zip(times, _values(scope, times, settings))
     ]
-    overloaded = ["the system is overloaded (rho > 1), so the paper's bounds do not apply; it can still be simulated"]
-    sizes = {name: getattr(profile, name) for name in ("n", "B", "Ca", "Cd", "rho", "alpha", "M1", "M2", "M3", "dominated")}
+    overloaded = [
+        "the system is overloaded (rho > 1), so the paper's bounds do not apply; it can still be"
+        " simulated"
+    ]
+    sizes = {
+        name: getattr(profile, name)
+        for name in ("n", "B", "Ca", "Cd", "rho", "alpha", "M1", "M2", "M3", "dominated")
+    }
     return Analysis(
-        inputs=context.system_inputs(system, built, given) | spelt(extra) | {"T": times, "pair": pair, "seed": settings.seed[0]},
+        inputs=context.system_inputs(system, built, given)
+        | spelt(extra)
+        | {
+            "T": times,
+            "pair": pair,
+            "seed": settings.seed[0],
+        },
         warnings=profile.warnings + overloaded * bool(profile.rho > 1),
         system=built,
         bottleneck=dict(zip(built.queues, profile.weights)),
@@ -107,14 +141,31 @@ def optimal(
     Arrivals and service must lie on a lattice. EP's state is far larger than the others', so
     unless `policy` names it, it is left out where it would be slow.
     """
-    given, horizons, rule = only_known(parameters, SystemParameters), parsing.horizons(T), choice(ties, TIES, "ties")
-    names = list(POLICIES) if policy is None else [choice(p, (*POLICIES, OPTIMAL), "policy") for p in parsing.listed(policy)]
+    given, horizons, rule = (
+        only_known(parameters, SystemParameters),
+        parsing.horizons(T),
+        choice(ties, TIES, "ties"),
+    )
+    names = (
+        list(POLICIES)
+        if policy is None
+        else [choice(p, (*POLICIES, OPTIMAL), "policy") for p in parsing.listed(policy)]
+    )
     built, warnings = context.system_of(system, given), []
-    problems = {(name, T): Problem.of(built, T, name, rule) for T in horizons for name in (OPTIMAL, *names)}
+    problems = {
+        (name, T): Problem.of(built, T, name, rule) for T in horizons for name in (OPTIMAL, *names)
+    }
     for (name, at), problem in list(problems.items()):
         states, updates = problem.size()
-        if policy is None and name == "ep" and updates > max(_CHEAP_FOR_EP, problems[OPTIMAL, at].size()[1]):
-            warnings.append(f"ep is left out at T = {at}: it has {brief(states, 3)} states, since it remembers all arrivals")
+        if (
+            policy is None
+            and name == "ep"
+            and updates > max(_CHEAP_FOR_EP, problems[OPTIMAL, at].size()[1])
+        ):
+            warnings.append(
+                f"ep is left out at T = {at}: it has {brief(states, 3)} states, since it remembers"
+                " all arrivals"
+            )
             del problems[name, at]
         else:
             problem.require_affordable()
@@ -124,8 +175,20 @@ def optimal(
             value, shown = problem.solve(at // 2 if at == horizons[-1] else 0)
             best = value.middle if name == OPTIMAL else best
             error = float(value.high - value.low) / 2 + abs(value.middle) * 2**-52
-            rows.append(ExactTotal(name, at, value.middle, error, gap if (gap := value.middle - best) > 2 * error else 0.0))
+            rows.append(
+                ExactTotal(
+                    name,
+                    at,
+                    value.middle,
+                    error,
+                    gap if (gap := value.middle - best) > 2 * error else 0.0,
+                )
+            )
             decisions |= {name: shown} if shown else {}
             bar.update(problem.size()[1])
-    inputs = context.system_inputs(system, built, given) | {"T": horizons, "policy": policy and names, "ties": rule}
+    inputs = context.system_inputs(system, built, given) | {
+        "T": horizons,
+        "policy": policy and names,
+        "ties": rule,
+    }
     return Optimum(inputs=inputs, warnings=warnings, system=built, rows=rows, decisions=decisions)

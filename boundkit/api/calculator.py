@@ -6,7 +6,14 @@ from typing import Any, Unpack
 import sympy
 
 from boundkit import limits, parsing
-from boundkit.api.options import Horizons, SystemLike, SystemParameters, only_known, parameters_in, spelt
+from boundkit.api.options import (
+    Horizons,
+    SystemLike,
+    SystemParameters,
+    only_known,
+    parameters_in,
+    spelt,
+)
 from boundkit.errors import InputError
 from boundkit.parsing import Number
 from boundkit.report.catalogue import Description, Listing
@@ -42,8 +49,12 @@ def show(result: str) -> Description:
 
 def _needed(result: Result, given: Mapping[str, Any]) -> set[str]:
     """The symbols that the bound and its hypotheses rest on, down through the constants."""
-    formulas = {each.symbol.name: each.formula for each in result.constants if each.formula is not None}
-    waiting, found = [result.bound, *(each.condition for each in result.hypotheses)], set[str]()
+    formulas = {
+        each.symbol.name: each.formula for each in result.constants if each.formula is not None
+    }
+    waiting = [result.bound, *(each.condition for each in result.hypotheses)]
+    waiting += [each.symbol for each in result.constants]
+    found: set[str] = set()
     while waiting:
         for name in {symbol.name for symbol in waiting.pop().free_symbols} - found:
             found.add(name)
@@ -71,7 +82,10 @@ def eval(
     With `system` the parameters are that system's own. With no `T` there is a row per decade.
     """
     found, options = lookup(result), only_known(parameters, BoundParameters)
-    given, shown_digits = parsing.parameters(options), None if digits is None else parsing.whole(digits, "digits")
+    given, shown_digits = (
+        parsing.parameters(options),
+        None if digits is None else parsing.whole(digits, "digits"),
+    )
     limits.DIGITS.enforce(shown_digits or 0, "digits")
     inputs: dict[str, Any] = {"result": found.name, **spelt(given), "digits": shown_digits}
     at: Callable[[int], dict[str, Any]] = lambda T: {"T": T}  # noqa: E731
@@ -82,12 +96,17 @@ def eval(
 
         scope = Scope(found, context.system_of(system, options), given.get("omega"))
         inputs |= context.system_inputs(system, scope.system, options)
-        given = {**scope.values.given, **{k: v for k, v in given.items() if k not in parameters_in(options)}}
+        given = {
+            **scope.values.given,
+            **{k: v for k, v in given.items() if k not in parameters_in(options)},
+        }
         at, obstacle = scope.at, scope.obstacle
         steady = scope.profile.iid_arrivals and not scope.system.replayed_trace
         in_formula = {"mean_arrivals": at(1)["mean_arrivals"] if steady else symbols.mean_arrivals}
     needed = _needed(found, given | in_formula)
-    defaults = {k: v for k, v in (DEFAULTS | {"omega": NOMINAL_OMEGA}).items() if k in needed - given.keys()}
+    defaults = {
+        k: v for k, v in (DEFAULTS | {"omega": NOMINAL_OMEGA}).items() if k in needed - given.keys()
+    }
     for name in sorted({"B", "alpha"} & needed - given.keys()):
         raise InputError(f"is needed for {found.name}; give a number, or a system", name)
     values = Values(found, given | defaults, max(shown_digits or 0, 15))
@@ -101,25 +120,36 @@ def eval(
     inputs["T"] = None if T is None else horizons
     defined = [each for each in found.constants + found.companions if each.formula is not None]
     constants = {
-        each.symbol.name: values.number(each.symbol if each in found.constants else each.formula, **at(horizons[-1]))
+        each.symbol.name: values.number(
+            each.symbol if each in found.constants else each.formula, **at(horizons[-1])
+        )
         for each in defined
-        if len(horizons) == 1 or not values.rounded(each.formula, **in_formula).has(symbols.T, symbols.mean_arrivals)
+        if len(horizons) == 1
+        or not values.rounded(each.formula, **in_formula).has(symbols.T, symbols.mean_arrivals)
     }
     numeric = values.rounded(found.bound, **in_formula)
+    numeric = found.bound if numeric.has(sympy.nan, sympy.oo) else numeric
     last = max(horizons[-1], 100)
     return Evaluation(
         inputs=inputs,
         result=found,
-        parameters={k: v for k, v in values.given.items() if k in needed and isinstance(v, sympy.Expr)},
+        parameters={
+            k: v for k, v in values.given.items() if k in needed and isinstance(v, sympy.Expr)
+        },
         defaults=list(defaults),
         expression=values.exact(found.bound, **in_formula),
-        readable=numeric.xreplace({x: x.evalf(shown_digits or 6) for x in numeric.atoms(sympy.Float)}),
+        readable=numeric.xreplace(
+            {x: x.evalf(shown_digits or 6) for x in numeric.atoms(sympy.Float)}
+        ),
         constants=constants,
         min_T=int(first) if (first := values.number(found.min_T)) is not None else None,
-        min_rho=values.number(found.min_rho) if found.min_rho == 0 else Values(found, values.given, 80).number(found.min_rho),
+        min_rho=values.number(found.min_rho)
+        if found.min_rho == 0
+        else Values(found, values.given, 80).number(found.min_rho),
         rows=[row(T) for T in horizons],
         assumed=[each.text for each in values.assumed()],
         digits=shown_digits,
         curve=lambda: [row(T) for T in sorted({round(last ** (k / 150)) for k in range(151)})],
-        warnings=[f"{e.where}: {e.problem} {e.repair}".rstrip(".") for e in values.errata()] + [obstacle.rstrip(".")] * bool(obstacle),
+        warnings=[f"{e.where}: {e.problem} {e.repair}".rstrip(".") for e in values.errata()]
+        + [obstacle.rstrip(".")] * bool(obstacle),
     )

@@ -8,7 +8,15 @@ from typing import Any, Unpack
 
 from boundkit import parsing
 from boundkit.api import context
-from boundkit.api.options import Horizons, Policies, RunOptions, SystemLike, only_known, parameters_in, spelt
+from boundkit.api.options import (
+    Horizons,
+    Policies,
+    RunOptions,
+    SystemLike,
+    only_known,
+    parameters_in,
+    spelt,
+)
 from boundkit.curves import Panel
 from boundkit.engine.policies import resolve, resolve_all
 from boundkit.engine.sampling import digest
@@ -18,7 +26,7 @@ from boundkit.parsing import Number
 from boundkit.report.verdicts import Verdicts
 from boundkit.theory.catalogue import CATALOGUE, claim, is_result, lookup
 from boundkit.theory.errata import ERRATA
-from boundkit.theory.record import Result
+from boundkit.theory.record import Result, Side
 from boundkit.verify.judge import every_result, judge
 from boundkit.verify.measuring import Settings
 from boundkit.verify.records import EVIDENCE, Check, Verdict
@@ -35,18 +43,30 @@ def _overridden(check: Check, overrides: Mapping[str, Any]) -> list[Check]:
 
 
 def _checks_of(
-    given: SystemLike, claims: Sequence[Result], only: Sequence[str], overrides: Mapping[str, Any], options: Mapping[str, Any]
+    given: SystemLike,
+    claims: Sequence[Result],
+    only: Sequence[str],
+    overrides: Mapping[str, Any],
+    options: Mapping[str, Any],
 ) -> list[Check]:
     file = read_checks(path) if (path := context.as_file(given, options)) else None
     if file and file.checks and not claims:
-        chosen = [c for c in file.checks if not only or c.erratum in only or (c.result and c.result.name in only)]
+        chosen = [
+            c
+            for c in file.checks
+            if not only or c.erratum in only or (c.result and c.result.name in only)
+        ]
         if chosen or not file.system:
             return [each for check in chosen for each in _overridden(check, overrides)]
     if (system := file.system if file else context.system_of(given, options)) is None:
         raise InputError(f"{path} describes no system of its own; name a system for this claim")
     template = Check(system=system, **overrides)
     named = [*claims, *(CATALOGUE[name] for name in only if name in CATALOGUE)]
-    return [replace(template, result=result) for result in named] if claims or only else every_result(template)
+    return (
+        [replace(template, result=result) for result in named]
+        if claims or only
+        else every_result(template)
+    )
 
 
 def _selection(only: Any) -> list[str]:
@@ -61,20 +81,30 @@ def _panels(checks: Sequence[Check], rows: Sequence[Verdict], settings: Settings
     """A sandwich for each of the first systems that has verdicts on its total."""
     panels: list[Panel] = []
     for system in dict.fromkeys(check.system for check in checks if check.system):
-        judged = [r for r in rows if r.system == system.name and r.quantity == "total" and r.low is not None]
+        judged = [
+            r
+            for r in rows
+            if r.system == system.name and r.quantity == "total" and r.low is not None
+        ]
         if not judged or len(panels) == _MOST_PANELS:
             continue
         mine = [check for check in checks if check.system == system]
         names = {row.result for row in judged} - {"lyapopt-general", "maxweight-lower"}
         results = {c.result.name: c.result for c in mine if c.result and c.result.name in names}
         own = {policy.name: policy for check in mine for policy in check.policies}
-        used = dict.fromkeys(row.policy for row in judged if row.policy != "any") or {"lyapopt": None}
-        if len(used) > 2 and not own:  # EP was not asked for, and its loose bounds would crowd the picture
+        used = dict.fromkeys(row.policy for row in judged if row.policy != "any") or {
+            "lyapopt": None
+        }
+        if (
+            len(used) > 2 and not own
+        ):  # EP was not asked for, and its loose bounds would crowd the picture
             used.pop("ep")
             results = {name: result for name, result in results.items() if result.policy != "ep"}
         policies = [own.get(name) or resolve(name) for name in used]
         T = max(row.T or 1 for row in judged)
-        panels.append(sandwich(system, list(results.values()), policies, T, settings, mine[0].omega))
+        panels.append(
+            sandwich(system, list(results.values()), policies, T, settings, mine[0].omega)
+        )
     return panels
 
 
@@ -98,29 +128,53 @@ def check(
     named results or errata. `paths` is the most to simulate: a run stops once it can decide.
     """
     given = only_known(options, RunOptions)
-    claims = [claim(str(text), side) for text, side in ((lower, "lower"), (upper, "upper")) if text is not None]  # type: ignore[arg-type]
+    sides: dict[Side, str | None] = {"lower": lower, "upper": upper}
+    claims = [claim(str(text), side) for side, text in sides.items() if text is not None]
     if not systems and (stray := [*parameters_in(given), *(each.side for each in claims)]):
-        raise InputError("needs a system; name one, as in: boundkit check hard --B 10 --Ca 1", stray[0])
+        raise InputError(
+            "needs a system; name one, as in: boundkit check hard --B 10 --Ca 1", stray[0]
+        )
     overrides: dict[str, Any] = parsing.parameters({"omega": omega})
-    inputs = {"system": list(map(context.named_as, systems)), **spelt(parameters_in(given) | overrides)}
+    inputs: dict[str, Any] = {
+        "system": list(map(context.named_as, systems)),
+        **spelt(parameters_in(given) | overrides),
+    }
     overrides |= {} if T is None else {"horizons": parsing.horizons(T)}
     overrides |= {} if policy is None else {"policies": resolve_all(policy)}
     overrides |= {} if evidence is None else {"evidence": choice(evidence, EVIDENCE, "evidence")}
-    settings = context.settings_of(given, error_rate=context.error_rate_of(error_rate), paths=context.paths_of(paths))
+    settings = context.settings_of(
+        given, error_rate=context.error_rate_of(error_rate), paths=context.paths_of(paths)
+    )
     selection = _selection(only)
-    checks = [c for each in systems or paper_files() for c in _checks_of(each, claims, selection, overrides, given)]
+    checks = [
+        c
+        for each in systems or paper_files()
+        for c in _checks_of(each, claims, selection, overrides, given)
+    ]
     if not checks:
-        raise InputError("leaves nothing to check; name a result that speaks of this run", "only" if selection else "policy")
+        raise InputError(
+            "leaves nothing to check; name a result that speaks of this run",
+            "only" if selection else "policy",
+        )
     if not systems:
         order = {name: place for place, name in enumerate(CATALOGUE)}
-        checks.sort(key=lambda each: order.get(each.result.name, len(order)) if each.result else len(order))
+        checks.sort(
+            key=lambda each: order.get(each.result.name, len(order)) if each.result else len(order)
+        )
     policies = overrides.get("policies", ())
     inputs |= {
         "T": overrides.get("horizons"),
         "policy": [each.name for each in policies],
-        **{"lower": lower, "upper": upper, "only": selection, "evidence": overrides.get("evidence")},
-        **{"error_rate": settings.error_rate, "paths": settings.paths, **context.run_inputs(settings)},
-        "digest": digest([replace(each, result=each.result and each.result.name) for each in checks]),  # type: ignore[arg-type]
+        "lower": lower,
+        "upper": upper,
+        "only": selection,
+        "evidence": overrides.get("evidence"),
+        "error_rate": settings.error_rate,
+        "paths": settings.paths,
+        **context.run_inputs(settings),
+        "digest": digest(
+            [vars(each) | {"result": each.result and each.result.name} for each in checks]
+        ),
     }
     context.require_resumable(given, [each.system for each in checks if each.system], policies)
     with context.running(settings, given, "check", inputs) as run:

@@ -42,7 +42,11 @@ def as_file(given: SystemLike, options: Mapping[str, Any]) -> Path | None:
 def system_of(given: SystemLike, options: Mapping[str, Any]) -> System:
     if path := as_file(given, options):
         return load(path)
-    return given if isinstance(given, System) else instances.named(str(given).lower(), parameters_in(options))
+    return (
+        given
+        if isinstance(given, System)
+        else instances.named(str(given).lower(), parameters_in(options))
+    )
 
 
 def named_as(given: SystemLike) -> str:
@@ -68,7 +72,9 @@ def error_rate_of(value: Any) -> float:
 
 
 def settings_of(options: Mapping[str, Any], **more: Any) -> Settings:
-    limits.WORKERS.enforce(workers := parsing.whole(options.get("workers", cores()), "workers"), "workers")
+    limits.WORKERS.enforce(
+        workers := parsing.whole(options.get("workers", cores()), "workers"), "workers"
+    )
     return Settings(
         seed=(parsing.whole(options.get("seed", 0), "seed", 0),),
         ties=choice(options.get("ties", TIES[0]), TIES, "ties"),
@@ -82,20 +88,34 @@ def run_inputs(settings: Settings) -> dict[str, Any]:
     return {"seed": settings.seed[0], "ties": settings.ties, "engine": settings.engine}
 
 
-def require_resumable(options: Mapping[str, Any], systems: Sequence[System], policies: Sequence[Any]) -> None:
-    laws = {type(law) for system in systems for p in system.phases for law in (p.arrivals, p.departures)}
+def require_resumable(
+    options: Mapping[str, Any], systems: Sequence[System], policies: Sequence[Any]
+) -> None:
+    laws = {
+        type(law) for system in systems for p in system.phases for law in (p.arrivals, p.departures)
+    }
     own = laws - {*LAWS.values(), Trace} or not all(isinstance(each, Policy) for each in policies)
     if own and "out" in options:
-        raise InputError("cannot tell whether your own policy or law has changed, so cannot resume; leave it out", "out")
+        raise InputError(
+            "cannot tell whether your own policy or law has changed, so cannot resume; leave"
+            " it out",
+            "out",
+        )
 
 
 @contextmanager
 def running(
-    settings: Settings, options: Mapping[str, Any], command: str, inputs: Mapping[str, Any], name: str = ""
+    settings: Settings,
+    options: Mapping[str, Any],
+    command: str,
+    inputs: Mapping[str, Any],
+    name: str = "",
 ) -> Iterator[Settings]:
     """With the cluster connected, and the folder claimed for this command."""
     with connected(options.get("cluster")) as client:
         store = None
         if "out" in options:
-            store = Store.claim(Path(options["out"]), command, name or command, {**inputs, "version": __version__})
+            store = Store.claim(
+                Path(options["out"]), command, name or command, {**inputs, "version": __version__}
+            )
         yield replace(settings, runner=replace(settings.runner, client=client, store=store))

@@ -25,40 +25,54 @@ def _page(title: str, *parts: str) -> str:
 
 def _results() -> str:
     opening = Text(
-        "Numbers refer to the paper cited in the README. The total is the expected sum of the queue "
-        "lengths at T, that slot's arrivals included, and C^2 = Ca^2 + Cd^2. `boundkit show RESULT` "
-        "prints one entry. The corrections are in [the errata](errata.md)."
+        "Numbers refer to the paper cited in the README. The total is the expected sum of the queue"
+        " lengths at T, that slot's arrivals included, and C^2 = Ca^2 + Cd^2. `boundkit show"
+        " RESULT` prints one entry. The corrections are in [the errata](errata.md)."
     )
     sections: list[Block] = [opening]
     for name, result in CATALOGUE.items():
         blocks = calculator.show(name)._blocks()
         sections += blocks[: len(blocks) - 2 * len(result.errata)]
-        sections += [Text(f"Errata: {', '.join(each.name for each in result.errata)}.")] * bool(result.errata)
+        sections += [Text(f"Errata: {', '.join(each.name for each in result.errata)}.")] * bool(
+            result.errata
+        )
     return _page("The results", markdown.render(sections))
 
 
 def _errata() -> str:
     opening = Text(
-        "Most of the paper stands. All five theorems, the corollary and Propositions 1 to 4 pass every "
-        "check that we could devise, some after a small repair to a hypothesis or to a step of the proof. "
-        "One statement, Proposition 5, is false in the generality claimed, and a factor of sqrt(n) in one "
-        "term restores it. We list each point with its evidence and a repair, in the hope that they are "
-        "of use to the authors and their readers. Each command shows its point and exits with status 0."
+        "Most of the paper stands. All five theorems, the corollary and Propositions 1 to 4 pass"
+        " every check that we could devise, some after a small repair to a hypothesis or to a step"
+        " of the proof. One statement, Proposition 5, is false in the generality claimed, and a"
+        " factor of sqrt(n) in one term restores it. We list each point with its evidence and a"
+        " repair, in the hope that they are of use to the authors and their readers. Each command"
+        " shows its point and exits with status 0."
     )
     parts = [markdown.render([opening])]
     for each in ERRATA.values():
-        facts = Facts([("The point", each.problem), ("Evidence", each.evidence), ("Repair", each.repair)])
-        parts += [markdown.render([Heading(f"{each.where}: {each.name}"), facts]), f"```sh\nboundkit check --only {each.name}\n```"]
+        facts = Facts(
+            [("The point", each.problem), ("Evidence", each.evidence), ("Repair", each.repair)]
+        )
+        parts += [
+            markdown.render([Heading(f"{each.where}: {each.name}"), facts]),
+            f"```sh\nboundkit check --only {each.name}\n```",
+        ]
     return _page("Errata for the paper", *parts)
 
 
 def _constants() -> str:
     found = [calculator.eval("lower", n=1, B=B, Ca=Ca, Cd=Cd, digits=20) for B, Ca, Cd in _CLASSES]
     labels = [", ".join(map(str, each)) for each in _CLASSES]
-    ranges = [(label, *(brief(e.constants[c], 12) for c in _CONSTANTS), f"{e.min_T:,}") for label, e in zip(labels, found)]
+    ranges = [
+        (label, *(brief(e.constants[c], 12) for c in _CONSTANTS), f"{e.min_T:,}")
+        for label, e in zip(labels, found)
+    ]
     loads = ("1", "0.999", "0.99")
     thresholds = [
-        (label, *(str(certify("lower", B=B, Ca=Ca, Cd=Cd, rho=rho).from_T or "none") for rho in loads))
+        (
+            label,
+            *(str(certify("lower", B=B, Ca=Ca, Cd=Cd, rho=rho).from_T or "none") for rho in loads),
+        )
         for label, (B, Ca, Cd) in zip(labels, _CLASSES)
     ]
     brackets = []
@@ -66,34 +80,59 @@ def _constants() -> str:
         given: dict[str, Any] = {"n": 1, "B": 10, "Ca": 1, "rho": rho, "T": 1000}
         (row,), arrivals = certify("minimax", **given).rows, 10 * float(rho)
         paper = float(calculator.eval("lower", **given).rows[0].value or 0) - arrivals
-        brackets.append((rho, f"{paper:.3f}", outward(row.lower - arrivals, -1, 3), outward(row.upper - arrivals, 1, 5)))
+        brackets.append(
+            (
+                rho,
+                f"{paper:.3f}",
+                outward(row.lower - arrivals, -1, 5),
+                outward(row.upper - arrivals, 1, 5),
+            )
+        )
     document: list[Block] = [
-        Text(f"Lemma 1's constant is c_lower = {found[0].constants['c_lower']}, and c1 is half of it."),
+        Text(
+            f"Lemma 1's constant is c_lower = {found[0].constants['c_lower']}, and c1 is half"
+            " of it."
+        ),
         Heading("Where the paper proves Theorem 1"),
-        Text("At n = 1 and omega = 1. Nobody knows omega, so this value is nominal. H, psi1 and the first T do not depend on n."),
+        Text(
+            "At n = 1 and omega = 1. Nobody knows omega, so this value is nominal. H, psi1 and the"
+            " first T do not depend on n."
+        ),
         Table(("B, Ca, Cd", *_CONSTANTS, "First T"), "l" + "r" * 6, ranges),
         Heading("Where it is certified"),
         Text(
-            "The first T from which Theorem 1's inequality holds for ever on the paper's instance, for any n and "
-            "with no omega. None means a proof that there is no such T. See [the proofs](proofs.md)."
+            "The first T from which Theorem 1's inequality holds for ever on the paper's instance,"
+            " for any n and with no omega. None means a proof that there is no such T. See [the"
+            " proofs](proofs.md)."
         ),
         Table(("B, Ca, Cd", *(f"rho = {rho}" for rho in loads)), "lrrr", thresholds),
         Heading("The minimax backlog"),
-        Text("The total less n rho B, at n = 1, B = 10, Ca = 1, Cd = 0 and T = 1000, on the dominated part of the class."),
-        Table(("rho", "Theorem 1's formula", "Certified lower bound", "Theorem 2"), "lrrr", brackets),
+        Text(
+            "The total less n rho B, at n = 1, B = 10, Ca = 1, Cd = 0 and T = 1000, on the"
+            " dominated part of the class."
+        ),
+        Table(
+            ("rho", "Theorem 1's formula", "Certified lower bound", "Theorem 2"), "lrrr", brackets
+        ),
     ]
     return _page("Constants and thresholds", markdown.render(document))
 
 
 def _limits() -> str:
-    opening = Text("Input past one of these is refused before anything is allocated, with a message that names the limit.")
+    opening = Text(
+        "Input past one of these is refused before anything is allocated, with a message that names"
+        " the limit."
+    )
     rows = [(limit.what[0].upper() + limit.what[1:], f"{limit.most:,}") for limit in limits.ALL]
     others = Text(
-        "Parameters lie from 1e-18 to 1e18, a system's numbers from 1e-60 to 1e60, and `eval` takes T up to 1e100. "
-        "Numbers are fractions with up to four square roots. `optimal` goes to T = 20,000, a coupling to 2^20 steps, "
-        "and `falsify` to 64 queues and T = 10,000. A switch has up to 32 ports, and a random set up to 10 queues."
+        "Parameters lie from 1e-18 to 1e18, a system's numbers from 1e-60 to 1e60, and `eval` takes"
+        " T up to 1e100. Numbers are fractions with up to four square roots. `optimal` goes to T ="
+        " 20,000, a coupling to 2^20 steps, and `falsify` to 64 queues and T = 10,000. A switch has"
+        " up to 32 ports, and a random set up to 10 queues."
     )
-    return _page("Limits", markdown.render([opening, Table(("What", "At most"), "lr", rows), others]))
+    return _page(
+        "Limits", markdown.render([opening, Table(("What", "At most"), "lr", rows), others])
+    )
 
 
 PAGES = {

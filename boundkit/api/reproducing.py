@@ -47,7 +47,9 @@ def reproduce(
     study = Study(
         settings,
         quick,
-        () if n is None else tuple(sorted({parsing.whole(each, "n") for each in parsing.listed(n)})),
+        ()
+        if n is None
+        else tuple(sorted({parsing.whole(each, "n") for each in parsing.listed(n)})),
         None if scenarios is None else parsing.whole(scenarios, "scenarios"),
         choice(sampler, boundary.SAMPLERS, "sampler"),
         parsing.whole(set_seed, "set_seed", 0),
@@ -62,8 +64,16 @@ def reproduce(
         own = inputs if each == "table" else inputs | {"n": (), "scenarios": None}
         with context.running(settings, given, "reproduce", own, each) as run:
             outcome = EXPERIMENTS[each](replace(study, settings=run))
-        panels = [replace(panel, title=panel.title + " (quick run)" * quick) for panel in outcome.panels]
+        panels = [
+            replace(panel, title=panel.title + " (quick run)" * quick) for panel in outcome.panels
+        ]
         outcomes[each] = replace(outcome, panels=panels)
-        alone = Reproduction(inputs={"name": each, **own}, descriptions=descriptions, outcomes={each: outcomes[each]})
-        files += [] if out is None else [str(alone.save(Path(out, each + suffix))) for suffix in _FILES]
-    return Reproduction(inputs={"name": name, **inputs}, descriptions=descriptions, outcomes=outcomes, files=files)
+        alone = Reproduction(
+            inputs={"name": each, **own}, descriptions=descriptions, outcomes={each: outcomes[each]}
+        )
+        files += (
+            [] if out is None else [str(alone.save(Path(out, each + suffix))) for suffix in _FILES]
+        )
+    return Reproduction(
+        inputs={"name": name, **inputs}, descriptions=descriptions, outcomes=outcomes, files=files
+    )

@@ -43,11 +43,19 @@ def simulate(
     """
     given = only_known(options, RunOptions)
     horizons = None if T is None else parsing.horizons(T)
-    policies, count, settings = resolve_all(policy), context.paths_of(paths) or 1, context.settings_of(given)
+    policies, count, settings = (
+        resolve_all(policy),
+        context.paths_of(paths) or 1,
+        context.settings_of(given),
+    )
     built = context.system_of(system, given)
     times, names = horizons or _default_horizons(built), [each.name for each in policies]
     sampling.require(settings.plan(built, policies), times[-1])
-    inputs = context.system_inputs(system, built, given) | {"T": times, "policy": names, "paths": count}
+    inputs = context.system_inputs(system, built, given) | {
+        "T": times,
+        "policy": names,
+        "paths": count,
+    }
     inputs |= context.run_inputs(settings)
     context.require_resumable(given, [built], policies)
     with context.running(settings, given, "simulate", inputs) as run:
@@ -61,7 +69,9 @@ def simulate(
 
     @cache
     def panels() -> list[Panel]:
-        curves = sandwich.measured(built, policies, sandwich.grid(times[-1]), min(count, 10_000), settings)
+        curves = sandwich.measured(
+            built, policies, sandwich.grid(times[-1]), min(count, 10_000), settings
+        )
         return [Panel(built.name, "Horizon T (slots)", METRIC_LABELS["total"], curves["total"])]
 
     own = len(names) * len(times)
@@ -80,16 +90,29 @@ def simulate(
 
 
 def replay(
-    system: SystemLike, *, path: Number = 0, T: Number = 20, policy: Policies = BOTH, **options: Unpack[RunOptions]
+    system: SystemLike,
+    *,
+    path: Number = 0,
+    T: Number = 20,
+    policy: Policies = BOTH,
+    **options: Unpack[RunOptions],
 ) -> Replay:
     """One path of `simulate` with the same seed, slot by slot. Paths count from 0."""
     given = only_known(options, RunOptions)
     number, last = parsing.whole(path, "path", 0), parsing.whole(T, "T")
-    policies, settings, built = resolve_all(policy), context.settings_of(given), context.system_of(system, given)
+    policies, settings, built = (
+        resolve_all(policy),
+        context.settings_of(given),
+        context.system_of(system, given),
+    )
     arrivals, *parts = sampling.one_path(settings.plan(built, policies), number, last)
     names = [each.name for each in policies]
     queues, schedules, departures = (dict(zip(names, part)) for part in parts)
-    inputs = context.system_inputs(system, built, given) | {"path": number, "T": last, "policy": names}
+    inputs = context.system_inputs(system, built, given) | {
+        "path": number,
+        "T": last,
+        "policy": names,
+    }
     return Replay(
         inputs=inputs | context.run_inputs(settings),
         system=built,
@@ -107,7 +130,13 @@ def _steps(law: Law, argument: str) -> coupling.Steps:
 
 
 def couple(
-    arrivals: Law, departures: Law | None = None, *, T: Number, paths: Number = 1, seed: Number = 0, method: str = "dyadic"
+    arrivals: Law,
+    departures: Law | None = None,
+    *,
+    T: Number,
+    paths: Number = 1,
+    seed: Number = 0,
+    method: str = "dyadic",
 ) -> Coupling:
     """The centred walk of `arrivals` less `departures`, with a Brownian motion that stays close.
 

@@ -79,7 +79,9 @@ def evaluate(
     /,
     *,
     T: flags.Horizons = None,
-    system: Annotated[Text, flag("--system", "Take the parameters from this file or named system.")] = None,
+    system: Annotated[
+        Text, flag("--system", "Take the parameters from this file or named system.")
+    ] = None,
     digits: Annotated[Text, flag("--digits", "Significant digits to show.")] = None,
     bound: flags.Bound | None = None,
     output: flags.Drawn | None = None,
@@ -95,15 +97,24 @@ def evaluate(
 
 @app.command(sort_key=3)
 def check(
-    *what: Annotated[str, Parameter(name="SYSTEM", help="System files, check files or names. With none, the whole paper.")],
+    *what: Annotated[
+        str,
+        Parameter(
+            name="SYSTEM", help="System files, check files or names. With none, the whole paper."
+        ),
+    ],
     T: flags.Horizons = None,
     policy: flags.Policy = None,
     lower: flags.Lower = None,
     upper: flags.Upper = None,
     only: Annotated[Text, flag("--only", "Keep to these results or errata.")] = None,
-    evidence: Annotated[Text, flag("--evidence", "exact, finite-sample or asymptotic. Default: the strongest.")] = None,
+    evidence: Annotated[
+        Text, flag("--evidence", "exact, finite-sample or asymptotic. Default: the strongest.")
+    ] = None,
     error_rate: flags.ErrorRate = None,
-    paths: Annotated[Text, flag("--paths", "The most paths to use. A run stops once it can decide.")] = None,
+    paths: Annotated[
+        Text, flag("--paths", "The most paths to use. A run stops once it can decide.")
+    ] = None,
     named: flags.Named | None = None,
     omega: flags.Omega = None,
     run: flags.Run | None = None,
@@ -203,7 +214,12 @@ def optimal(
 
 
 @certify.command
-def lower(*, model: flags.ModelClass | None = None, out: flags.Folder = None, output: flags.Printed | None = None) -> Call:
+def lower(
+    *,
+    model: flags.ModelClass | None = None,
+    out: flags.Folder = None,
+    output: flags.Printed | None = None,
+) -> Call:
     """Prove Theorem 1's inequality on the paper's instance, for every T from the first.
 
     For example:
@@ -215,7 +231,11 @@ def lower(*, model: flags.ModelClass | None = None, out: flags.Folder = None, ou
 
 @certify.command
 def minimax(
-    *, T: flags.Horizons = None, model: flags.ModelClass | None = None, out: flags.Folder = None, output: flags.Printed | None = None
+    *,
+    T: flags.Horizons = None,
+    model: flags.ModelClass | None = None,
+    out: flags.Folder = None,
+    output: flags.Printed | None = None,
 ) -> Call:
     """Bracket the minimax total, and write out the witness.
 
@@ -227,7 +247,12 @@ def minimax(
 
 
 @certify.command
-def verify(file: Annotated[str, Parameter(help="A saved certificate.")], /, *, output: flags.Printed | None = None) -> Call:
+def verify(
+    file: Annotated[str, Parameter(help="A saved certificate.")],
+    /,
+    *,
+    output: flags.Printed | None = None,
+) -> Call:
     """Check a saved certificate again. The exit status is 1 if it is rejected.
 
     For example:
@@ -250,7 +275,9 @@ def falsify(
     Cd: Annotated[Text, flag("--Cd", "The most departure noise.")] = None,
     rho: Annotated[Text, flag("--rho", "The most load. Default 1.")] = None,
     dominated: Annotated[bool, flag("--dominated", "Only rates that one schedule covers.")] = False,
-    independent: Annotated[bool, flag("--independent", "Only noise independent across queues.")] = False,
+    independent: Annotated[
+        bool, flag("--independent", "Only noise independent across queues.")
+    ] = False,
     stationary: Annotated[bool, flag("--stationary", "Only systems with one phase.")] = False,
     budget: Annotated[Text, flag("--budget", "Seconds to search. Default 60.")] = None,
     error_rate: flags.ErrorRate = None,

@@ -22,7 +22,14 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 def _say(kind: str, message: object, *, wrapped: bool = False) -> None:
     line = " ".join("".join(c if c.isprintable() else " " for c in f"{kind}: {message}").split())
-    print(textwrap.fill(line, 80, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False) if wrapped else line, file=sys.stderr)
+    print(
+        textwrap.fill(
+            line, 80, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+        )
+        if wrapped
+        else line,
+        file=sys.stderr,
+    )
 
 
 def _files(call: Call) -> list[str]:
@@ -46,7 +53,11 @@ def _run(call: Call) -> int:
     result = getattr(boundkit, call.function)(*call.arguments, **call.keywords)
     coloured = format == "table" and sys.stdout.isatty()
     with contextlib.suppress(BrokenPipeError):
-        print(terminal.render(result._blocks(), colour=True) if coloured else result.render(format), end="", flush=True)
+        print(
+            terminal.render(result._blocks(), colour=True) if coloured else result.render(format),
+            end="",
+            flush=True,
+        )
     for warning in result.warnings:
         _say("warning", warning, wrapped=True)
     for name in files:
@@ -69,7 +80,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             call = app(arguments, exit_on_error=False, print_error=False)
             return _run(call) if isinstance(call, Call) else 0
     except InputError as error:
-        _say("error", f"--{error.argument.replace('_', '-')}: {error.message}" if error.argument else error)
+        _say(
+            "error",
+            f"--{error.argument.replace('_', '-')}: {error.message}" if error.argument else error,
+        )
     except CycloptsError as error:
         _say("error", f"{str(error).rstrip('.')}; see --help".replace("?;", "?"))
     except BoundkitError as error:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from boundkit.engine.kernels import entry
-from boundkit.engine.kernels.samplers import GAMMA_ROWS, STREAM_ROWS
+from boundkit.engine.kernels.samplers import CLOCK, GAMMA_ROWS, STREAM_ROWS
 from boundkit.engine.kernels.simd import LANES
 from boundkit.engine.kernels.tables import HULL, tabulate
 from boundkit.engine.plan import BLOCK, METRICS, Paths, Plan
@@ -55,15 +55,23 @@ class CompiledPaths(Paths):
             work=_lanes(self._tables.work_rows),
         )
         self._state.left[:] = floats(plan.system.start)[:, None]
+        streams, groups_in_block = self._state.streams, BLOCK // LANES
         for stream, seeds in enumerate(zip(*self.streams)):
-            words = [np.random.PCG64(seed).random_raw((BLOCK // LANES, 4, LANES)) for seed in seeds]
-            self._state.streams.view(np.uint64)[:, stream, :4] = np.concatenate(words)[:groups]
+            for start, rng in zip(
+                range(0, groups, groups_in_block), map(np.random.default_rng, seeds)
+            ):
+                block = streams[start : start + groups_in_block, stream]
+                words = rng.bit_generator.random_raw((groups_in_block, 4, LANES))
+                block.view(np.uint64)[:, :4] = words[: len(block)]
+                block[:, CLOCK] = rng.standard_exponential((len(block), LANES))
 
     def _run(self, phases: Any, record: bool) -> Floats:
         groups, policies, n, _ = self._state.left.shape
         parts = np.empty((len(phases) * record, groups, 1 + 3 * policies, n, LANES))
         self._kernel(self._tables, self._state, phases, self.t, parts)
-        return parts.transpose(2, 0, 1, 4, 3).reshape(1 + 3 * policies, len(parts), groups * LANES, n)
+        return parts.transpose(2, 0, 1, 4, 3).reshape(
+            1 + 3 * policies, len(parts), groups * LANES, n
+        )
 
     def _sums(self) -> Floats:
         groups, policies, metrics, _ = self._state.sums.shape

@@ -65,7 +65,9 @@ class OnOffSteps(Steps):
 
     def total(self, count: int, z: Floats) -> Floats:
         on = np.arange(count + 1.0)
-        return _quantile(on, _log_choose(count, on) + on * math.log(self.mean**2 / self.variance), z)
+        return _quantile(
+            on, _log_choose(count, on) + on * math.log(self.mean**2 / self.variance), z
+        )
 
     def first_half(self, half: int, totals: Floats, z: Floats) -> Floats:
         """Hypergeometric. Beyond 20 sqrt(half) of its mean no float can tell its mass from 0."""
@@ -87,7 +89,9 @@ class GammaSteps(Steps):
 
     def total(self, count: int, z: Floats) -> Floats:
         shape, tail = count * self.mean / self.unit, scipy.special.ndtr(-np.abs(z))
-        return np.where(z < 0, scipy.special.gammaincinv(shape, tail), scipy.special.gammainccinv(shape, tail))
+        return np.where(
+            z < 0, scipy.special.gammaincinv(shape, tail), scipy.special.gammainccinv(shape, tail)
+        )
 
     def first_half(self, half: int, totals: Floats, z: Floats) -> Floats:
         shape = half * self.mean / self.unit
@@ -134,7 +138,9 @@ def couple(
     return Coupling(walk, brownian, math.sqrt(up.variance + down.variance))
 
 
-def brownian_maxima(sigma: float, theta: float, T: int, paths: int, rng: np.random.Generator) -> Floats:
+def brownian_maxima(
+    sigma: float, theta: float, T: int, paths: int, rng: np.random.Generator
+) -> Floats:
     """Given its end point, a Brownian maximum has a closed-form law: no grid, so no bias."""
     end = sigma * math.sqrt(T) * rng.standard_normal(paths) - theta * T
     lift = 2 * sigma**2 * T * rng.standard_exponential(paths)

@@ -100,7 +100,11 @@ def pathwise_margins(plan: Plan, horizons: Sequence[int], first: int, count: int
 
 
 def _by_block(
-    plan: Plan, first: int, count: int, draw: Callable[[np.random.Generator, int], Floats], most: int
+    plan: Plan,
+    first: int,
+    count: int,
+    draw: Callable[[np.random.Generator, int], Floats],
+    most: int,
 ) -> Generator[float, None, Floats]:
     found = []
     for start in range(first, first + count, most):
@@ -118,7 +122,12 @@ class BrownianMaxima:
 
     def __call__(self, plan: Plan, horizons: Sequence[int], first: int, count: int) -> Work:
         def draw(rng: np.random.Generator, paths: int) -> Floats:
-            return np.array([[coupling.brownian_maxima(self.sigma, self.theta, T, paths, rng)] for T in horizons])
+            return np.array(
+                [
+                    [coupling.brownian_maxima(self.sigma, self.theta, T, paths, rng)]
+                    for T in horizons
+                ]
+            )
 
         return _by_block(plan, first, count, draw, BLOCK)
 
@@ -132,7 +141,10 @@ class CouplingGaps:
 
     def __call__(self, plan: Plan, horizons: Sequence[int], first: int, count: int) -> Work:
         def draw(rng: np.random.Generator, paths: int) -> Floats:
-            made = (coupling.couple(self.up, self.down, horizons[-1], paths, rng, m) for m in coupling.METHODS)
+            made = (
+                coupling.couple(self.up, self.down, horizons[-1], paths, rng, m)
+                for m in coupling.METHODS
+            )
             return np.array([each.gap[:, horizons] for each in made]).transpose(2, 0, 1)
 
         return _by_block(plan, first, count, draw, 32 if horizons[-1] <= 2**16 else 2)

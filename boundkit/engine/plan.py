@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from boundkit.engine.policies import Policy, UserPolicy
+from boundkit.engine.policies import Policy
 from boundkit.model.numbers import Floats
 from boundkit.model.sets import Hull, Listed
 from boundkit.model.system import System
@@ -23,7 +23,7 @@ ENGINES = ("auto", "numpy")
 @dataclass(frozen=True)
 class Plan:
     system: System
-    policies: tuple[Policy | UserPolicy, ...]
+    policies: tuple[Any, ...]  # each a Policy or a UserPolicy
     seed: tuple[int, ...]
     ties: str = "largest"
     engine: str = "auto"
@@ -50,7 +50,9 @@ class Plan:
         """Roughly the nanoseconds that one slot of one path takes."""
         n, sets = self.system.n, [phase.schedules for phase in self.system.phases]
         rows = max(len(each.points) if isinstance(each, Listed) else 2 for each in sets)
-        deciding = n * rows / 4 + any(isinstance(each, Hull) for each in sets) * n * (100 + 20 * rows)
+        deciding = n * rows / 4 + any(isinstance(each, Hull) for each in sets) * n * (
+            100 + 20 * rows
+        )
         return (4 * n + len(self.policies) * (4 * n + deciding)) * (1 if self.compiled else 12)
 
     def start(self, first: int, count: int) -> "Paths":
@@ -66,7 +68,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Stretch:
-    """Some slots in full. Axes are slot, path and queue; the last three have a policy axis first."""
+    """Some slots in full. Axes are slot, path and queue, and in the last three, policy first."""
 
     phases: Any
     arrivals: Floats
@@ -80,7 +82,9 @@ class Paths(ABC):
 
     def __init__(self, plan: Plan, first: int, count: int) -> None:
         self.plan, self.count, self.t = plan, count, 0
-        self.streams = [plan.streams(b) for b in range(first // BLOCK, -(-(first + count) // BLOCK))]
+        self.streams = [
+            plan.streams(b) for b in range(first // BLOCK, -(-(first + count) // BLOCK))
+        ]
         # About a twentieth of a second, so that a run can stop promptly.
         self._stride = max(1, int(5e7 / (plan.cost * max(count, BLOCK))))
 

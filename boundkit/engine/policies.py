@@ -39,7 +39,9 @@ class Policy:
     def __repr__(self) -> str:
         return self.name
 
-    def decide(self, schedules: Schedules, ties: str, queues: Floats, rate: Floats, t: int) -> Floats:
+    def decide(
+        self, schedules: Schedules, ties: str, queues: Floats, rate: Floats, t: int
+    ) -> Floats:
         x = rate if self.watches_rate else queues
         if isinstance(schedules, Matchings):
             return schedules.best(self.term(x, 0.0) - self.term(x, 1.0))
@@ -93,8 +95,8 @@ def on_hull(points: Floats, targets: Floats, squares: bool, by_total: bool) -> F
 def nearest_on_hull(points: Floats, targets: Floats) -> Floats:
     """Falling short of both x and most - x, in squares, is the squared distance from x."""
     most = points.max()
-    doubled = [np.hstack([each, most - each]) for each in (points, targets)]
-    return on_hull(*doubled, squares=True, by_total=False)[:, : points.shape[1]]  # type: ignore[misc]
+    corners, aims = (np.hstack([each, most - each]) for each in (points, targets))
+    return on_hull(corners, aims, squares=True, by_total=False)[:, : points.shape[1]]
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,9 @@ class UserPolicy:
     def __repr__(self) -> str:
         return self.name
 
-    def decide(self, schedules: Schedules, ties: str, queues: Floats, rate: Floats, t: int) -> Floats:
+    def decide(
+        self, schedules: Schedules, ties: str, queues: Floats, rate: Floats, t: int
+    ) -> Floats:
         answer = self.function(queues.copy(), **({"slot": t} if self.takes_slot else {}))
         try:
             chosen = np.broadcast_to(np.asarray(answer, dtype=float), queues.shape)

@@ -1,4 +1,4 @@
-"""The dynamics in plain NumPy. The kernels are tested against it, and users' own code runs on it."""
+"""The dynamics in plain NumPy: the reference for the kernels, and the engine for users' code."""
 
 from typing import Any
 
@@ -36,7 +36,9 @@ class ReferencePaths(Paths):
             for rng, rows in zip(self._generators[0], self._trace_rows):
                 rows[:] = trace.rows(rng, t, rows)
             return trace.counts[self._trace_rows.ravel()]
-        return self._draw(system.phases[index].arrivals, 0, np.broadcast_to(self._rates[index], shape))
+        return self._draw(
+            system.phases[index].arrivals, 0, np.broadcast_to(self._rates[index], shape)
+        )
 
     def _run(self, phases: Any, record: bool) -> Floats:
         policies = self.plan.policies

@@ -38,7 +38,15 @@ def progress_bar(label: str, total: float, shown: bool = True) -> Any:
     """Appears after a second, on a terminal or in a notebook."""
     watched = shown and (sys.stderr.isatty() or "ipykernel" in sys.modules)
     layout = "{desc} {percentage:3.0f}% |{bar}| {remaining} left"
-    return tqdm(desc=label, total=total, bar_format=layout, delay=1, leave=False, disable=not watched, smoothing=0.05)
+    return tqdm(
+        desc=label,
+        total=total,
+        bar_format=layout,
+        delay=1,
+        leave=False,
+        disable=not watched,
+        smoothing=0.05,
+    )
 
 
 @dataclass(frozen=True)
@@ -114,7 +122,9 @@ def connected(cluster: Any) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("needs dask; install boundkit with its extra, [cluster]", "cluster") from None
+        raise InputError(
+            "needs dask; install boundkit with its extra, [cluster]", "cluster"
+        ) from None
     try:
         client = Client(cluster, timeout=5, set_as_default=False)
     except (OSError, ValueError, KeyError):
@@ -123,5 +133,7 @@ def connected(cluster: Any) -> Iterator[Any]:
         ) from None
     with client:
         if not client.nthreads():
-            raise InputError("the scheduler has no workers; start one with `dask worker`", "cluster")
+            raise InputError(
+                "the scheduler has no workers; start one with `dask worker`", "cluster"
+            )
         yield client

@@ -24,7 +24,9 @@ class Store:
     def claim(cls, out: Path, command: str, name: str, inputs: Mapping[str, Any]) -> "Store":
         """The store of one run of a command. A folder that holds a different run is refused."""
         folder = out / "batches" / name
-        mine = json.loads(json.dumps({"format_version": FORMAT_VERSION, "command": command, **inputs}))
+        mine = json.loads(
+            json.dumps({"format_version": FORMAT_VERSION, "command": command, **inputs})
+        )
         for path in sorted(out.glob("batches/*/run.json")):
             try:
                 theirs = dict(json.loads(path.read_bytes()))

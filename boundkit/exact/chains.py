@@ -1,19 +1,21 @@
 """Systems whose queues do not interact, because one schedule is always best."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
-from flint import ctx, fmpq
-from sympy import Expr
+from flint import ctx
+from sympy import Expr, Rational
 
 from boundkit.exact.balls import PRECISION, Enclosure
 from boundkit.exact.spitzer import Walk
 from boundkit.model.laws import Atoms
-from boundkit.model.numbers import ONE, ZERO, Field, from_field
+from boundkit.model.numbers import ONE, ZERO
 from boundkit.model.system import System
 
-_BUDGET = 300_000
+_BUDGET = 1_000_000
 
 
 def decoupled(system: System) -> bool:
@@ -55,41 +57,58 @@ def by_spitzer(system: System, metric: str, T: int) -> Enclosure | None:
     return value
 
 
+def _whole(atoms: Atoms, scale: int) -> list[tuple[int, int]]:
+    """Values in units of 1/scale, and weights in proportion to the probabilities."""
+    common = math.lcm(*(p.q for _, p in atoms))
+    return [(int(x * scale), int(p * common)) for x, p in atoms]
+
+
+def _moved(law: dict[int, int], steps: list[tuple[int, int]], direction: int) -> dict[int, int]:
+    after: dict[int, int] = defaultdict(int)
+    for step, chance in steps:
+        for x, weight in law.items():
+            after[max(x + direction * step, 0)] += weight * chance
+    return after
+
+
+def _moment(law: dict[int, int], power: int, scale: int) -> Fraction:
+    return Fraction(
+        sum(x**power * weight for x, weight in law.items()), sum(law.values()) * scale**power
+    )
+
+
 def by_distribution(system: System, horizons: Sequence[int]) -> dict[int, dict[str, Expr]]:
-    """Each queue's whole law, slot by slot, for the horizons that it reaches cheaply."""
-    if system.trace or horizons[0] * system.n > _BUDGET / 4:
+    """Each queue's whole law in fractions, for the horizons that it reaches cheaply."""
+    if system.trace or horizons[0] * system.n > _BUDGET / 20:
         return {}
-    laws: list[list[tuple[Atoms, Atoms]]] = []
-    for phase in system.phases:
-        sides = enumerate(zip(phase.arrivals.mean, phase.schedules.reach))
-        pairs: Any = [(phase.arrivals.atoms(i, x), phase.departures.atoms(i, d)) for i, (x, d) in sides]
-        if any(None in pair for pair in pairs):
-            return {}
-        laws.append(pairs)
-    numbers = (x for pairs in laws for pair in pairs for law in pair for atom in law for x in atom)
-    field = Field([*numbers, *system.start])
-    queues = [{field(x): field(ONE)} for x in system.start]
-    found, spent, running = {}, 0, field(ZERO)
-
-    def moved(law: dict[Any, Any], atoms: Atoms, direction: int) -> dict[Any, Any]:
-        after: dict[Any, Any] = defaultdict(fmpq)
-        for step, chance in ((direction * field(x), field(p)) for x, p in atoms):
-            for x, p in law.items():
-                after[max(x + step, fmpq(0))] += p * chance
-        return after
-
+    atoms: Any = [
+        [
+            (phase.arrivals.atoms(i, rate), phase.departures.atoms(i, most))
+            for i, (rate, most) in enumerate(zip(phase.arrivals.mean, phase.schedules.reach))
+        ]
+        for phase in system.phases
+    ]
+    laws = [law for pairs in atoms for pair in pairs for law in pair] + [
+        [(x, ONE) for x in system.start]
+    ]
+    if None in laws or not all(x.is_Rational for law in laws for atom in law for x in atom):
+        return {}
+    scale = math.lcm(*(x.q for law in laws for x, _ in law))
+    steps = [[(_whole(a, scale), _whole(d, scale)) for a, d in pairs] for pairs in atoms]
+    queues, found, spent, running = [{int(x * scale): 1} for x in system.start], {}, 0, Fraction(0)
     for t in range(1, horizons[-1] + 1):
-        pairs = laws[system.phase_index(t)]
-        # Probabilities get longer with every slot.
-        work = sum(len(law) * len(a) * (1 + len(d)) for law, (a, d) in zip(queues, pairs))
-        if (spent := spent + work * (1 + t // 50)) > _BUDGET:
+        pairs = steps[system.phase_index(t)]
+        work = sum(15 + len(law) * len(a) * (1 + len(d)) for law, (a, d) in zip(queues, pairs))
+        # The weights get longer with every slot.
+        if (
+            spent := spent + work * (1 + next(iter(queues[0].values())).bit_length() // 500)
+        ) > _BUDGET:
             break
-        queues = [moved(law, arrivals, 1) for law, (arrivals, _) in zip(queues, pairs)]
-        total = sum(x * p for law in queues for x, p in law.items())
-        running += total
+        queues = [_moved(law, arrivals, 1) for law, (arrivals, _) in zip(queues, pairs)]
+        running += (total := sum(_moment(law, 1, scale) for law in queues))
         if t in horizons:
-            squares = sum(x * x * p for law in queues for x, p in law.items())
+            squares = sum(_moment(law, 2, scale) for law in queues)
             metrics = {"total": total, "squares": squares, "time-average": running / t}
-            found[t] = {name: from_field(value) for name, value in metrics.items()}
-        queues = [moved(law, departures, -1) for law, (_, departures) in zip(queues, pairs)]
+            found[t] = {name: Rational(x.numerator, x.denominator) for name, x in metrics.items()}
+        queues = [_moved(law, departures, -1) for law, (_, departures) in zip(queues, pairs)]
     return found

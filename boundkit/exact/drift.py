@@ -20,7 +20,9 @@ def _leftover(law: Law, i: int, x: Expr, d: Expr) -> list[tuple[arb, arb]] | Non
     if not isinstance(law, Poisson):
         return None
     mean = ball(d)
-    masses = itertools.accumulate(range(1, int(x)), lambda p, k: p * mean / k, initial=(-mean).exp())
+    masses = itertools.accumulate(
+        range(1, int(x)), lambda p, k: p * mean / k, initial=(-mean).exp()
+    )
     return [(ball(x) - k, p) for k, p in enumerate(masses)]
 
 
@@ -29,7 +31,9 @@ def one_step(system: System, x: Vector, ties: str) -> Enclosure | None:
     phase = system.phases[0]
     corners = decisions.preferred(phase.schedules, ties)
     field = Field(itertools.chain(*corners))
-    chosen = decisions.decide("lyapopt", field.array(corners), False, ties, np.array(field.array(x)))
+    chosen = decisions.decide(
+        "lyapopt", field.array(corners), False, ties, np.array(field.array(x))
+    )
     with ctx.workprec(PRECISION):
         drift = arb(0)
         for i, (rate, variance) in enumerate(zip(phase.arrivals.mean, phase.arrival_variances)):

@@ -22,7 +22,7 @@ MOST_SLOTS = 20_000
 
 @dataclass(frozen=True)
 class Decisions:
-    """At one slot, for each state: the schedule taken, and what each would cost under the policy."""
+    """At one slot, for each state: the schedule taken, and what each schedule would cost."""
 
     slot: int
     units: Floats
@@ -112,7 +112,9 @@ class Problem:
         scale = math.lcm(*(x.q for row in (units, *slot.schedules) for x in row))
         if self.policy == "ep":  # the mean against d is the sum against t d
             axes = axes[n:] or list(self.lattice.caps[t - 1])
-        rows = [[int(x * scale) * (t if self.policy == "ep" else 1) for x in d] for d in slot.schedules]
+        rows = [
+            [int(x * scale) * (t if self.policy == "ep" else 1) for x in d] for d in slot.schedules
+        ]
         largest = max(*map(max, rows), *(int(u * scale) * max(shape) for u in units))
         if n * largest**2 >= 2**63:
             raise LimitError("the lattice is too fine; round the system's numbers")
@@ -132,10 +134,13 @@ class Problem:
         """
         system, slots = self.system, self.lattice.slots
         laws = ((law for law in (slot.arrivals, *slot.departures)) for slot in slots)
-        roundings = 4 * system.n + sum(len(d.steps) + 64 for each in laws for law in each for d in law)
+        roundings = 4 * system.n + sum(
+            len(d.steps) + 64 for each in laws for law in each for d in law
+        )
         rounding = Rational(roundings, 2**52)
         root_mean_square = sum(floats(system.start)) + sum(
-            sum(floats(system.rate_at(t))) + np.sqrt(floats(system.phase_at(t).arrival_variances)).sum()
+            sum(floats(system.rate_at(t)))
+            + np.sqrt(floats(system.phase_at(t).arrival_variances)).sum()
             for t in range(1, len(slots) + 1)
         )
         cut = 1.01 * root_mean_square * math.sqrt(3 * system.n * len(slots) * math.exp(-TAIL))

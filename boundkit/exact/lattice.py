@@ -70,7 +70,10 @@ def _joint(marginals: Sequence[Atoms]) -> list[tuple[Vector, Expr]]:
     ends = [list(itertools.accumulate(p for _, p in atoms)) for atoms in marginals]
     cuts = [ZERO, *sorted(set(itertools.chain(*ends)))]
     return [
-        (tuple(atoms[sum(bool(e <= u) for e in end)][0] for atoms, end in zip(marginals, ends)), v - u)
+        (
+            tuple(atoms[sum(bool(e <= u) for e in end)][0] for atoms, end in zip(marginals, ends)),
+            v - u,
+        )
         for u, v in itertools.pairwise(cuts)
     ]
 
@@ -86,6 +89,12 @@ def _outcomes(law: Law, means: Vector) -> list[list[tuple[Vector, Expr]]]:
         for i, atoms in enumerate(marginals)
         if atoms != [(ZERO, ONE)]
     ]
+
+
+def _common_measure(numbers: Sequence[Expr]) -> Expr:
+    """The largest number of which all are whole multiples. sympy's gcd of a list is not that."""
+    numerator, denominator = math.gcd(*(x.p for x in numbers)), math.lcm(*(x.q for x in numbers))
+    return sympy.Rational(numerator or 1, denominator)
 
 
 def _corners(phase: Phase, ties: str) -> Matrix:
@@ -121,9 +130,12 @@ class Lattice:
             phase = system.phases[index]
             corners = _corners(phase, ties)
             arrivals = _outcomes(Constant() if system.trace else phase.arrivals, rate)
-            exact[index, rate] = corners, [arrivals, *(_outcomes(phase.departures, d) for d in corners)]
+            exact[index, rate] = (
+                corners,
+                [arrivals, *(_outcomes(phase.departures, d) for d in corners)],
+            )
         vectors = {x for _, laws in exact.values() for law in laws for draw in law for x, _ in draw}
-        units = tuple(sympy.gcd(list(set(column))) or ONE for column in zip(system.start, *vectors))
+        units = tuple(map(_common_measure, zip(system.start, *vectors)))
 
         def whole(x: Vector) -> list[int]:
             steps = [int(each / unit) for each, unit in zip(x, units)]

@@ -62,7 +62,11 @@ def metrics(
     for t, queues in zip(range(1, max(wanted, default=0) + 1), path(system, policy, ties)):
         running = queues.sum() + running
         if t in wanted:
-            values = {"total": queues.sum(), "squares": queues.dot(queues), "time-average": running / t}
+            values = {
+                "total": queues.sum(),
+                "squares": queues.dot(queues),
+                "time-average": running / t,
+            }
             found[t] = {name: from_field(value) for name, value in values.items()}
     return found
 

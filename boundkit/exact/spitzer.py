@@ -97,7 +97,9 @@ class Walk:
         sums = _known_sums(self, power, ctx.prec)
         if len(sums) <= t:
             parts = [ball(x) for x in (self.up, self.p, 1 - self.p, self.down, self.q, 1 - self.q)]
-            ratios = [int(x / self.up * 2**_BITS) if self.up else 0 for x in (self.down, self.shift)]
+            ratios = [
+                int(x / self.up * 2**_BITS) if self.up else 0 for x in (self.down, self.shift)
+            ]
             shift = ball(self.shift)
             for k in range(len(sums), t + 1):
                 sums.append(sums[-1] + _positive_part(k, power, ratios, shift, *parts) / k)
@@ -175,4 +177,6 @@ def _positive_part(k: int, power: int, ratios: list[int], *walk: arb) -> arb:
         total += downs[j - lowest] * part
     # What the windows leave out, and what the rounded ratio can misplace.
     size, misplaced = (k * (up + abs(shift))) ** power, arb(2) ** (2 - _BITS)
-    return (total - size * misplaced).union(total + size * (abs(1 - sum(ups) * sum(downs)) + misplaced))
+    return (total - size * misplaced).union(
+        total + size * (abs(1 - sum(ups) * sum(downs)) + misplaced)
+    )

@@ -7,5 +7,13 @@ from boundkit.experiments.study import Outcome, Study
 
 EXPERIMENTS: dict[str, Callable[[Study], Outcome]] = {
     each.__name__.replace("_", "-"): each
-    for each in (figures.gap, figures.heavy_traffic, figures.interior, table.table, figures.servers, figures.ep, figures.coupling)
+    for each in (
+        figures.gap,
+        figures.heavy_traffic,
+        figures.interior,
+        table.table,
+        figures.servers,
+        figures.ep,
+        figures.coupling,
+    )
 }

@@ -25,15 +25,24 @@ def gap(study: Study) -> Outcome:
     (over_T,) = study.compare(ten, 1000, 1, {"total": "B = 10, no noise"})
     corollary = sandwich.bound_curve(Scope(lookup("gap"), ten), over_T.curves[0].x, study.settings)
     sizes = range(5, 51, 15 if study.quick else 1)
-    ends = [sandwich.measured(instances.gap(Integer(B)), (LYAPOPT, MAXWEIGHT), [1000], 1, study.settings) for B in sizes]
+    ends = [
+        sandwich.measured(
+            instances.gap(Integer(B)), (LYAPOPT, MAXWEIGHT), [1000], 1, study.settings
+        )
+        for B in sizes
+    ]
     by_policy = zip(*(each["total"] for each in ends))
-    over_B = [Curve(c[0].label, sizes, [each.y[0] for each in c], policy=c[0].policy) for c in by_policy]
+    over_B = [
+        Curve(c[0].label, sizes, [each.y[0] for each in c], policy=c[0].policy) for c in by_policy
+    ]
     panels = [
         replace(over_T, curves=[*over_T.curves, corollary]),
         Panel("T = 1000, no noise", "Capacity B", METRIC_LABELS["total"], over_B),
     ]
     for C in map(Integer, (1, 2)):
-        panels += study.compare(instances.gap(Integer(10), C, C), 1000, paths, {"total": f"B = 10, Ca = Cd = {C}"})
+        panels += study.compare(
+            instances.gap(Integer(10), C, C), 1000, paths, {"total": f"B = 10, Ca = Cd = {C}"}
+        )
     for B, T in ((10, 20_000), (20, 200_000)):
         title = {"total": f"B = {B}, no noise, long run"}
         panels += study.compare(instances.gap(Integer(B)), T // 10 if study.quick else T, 1, title)
@@ -61,8 +70,15 @@ def interior(study: Study) -> Outcome:
 
 def servers(study: Study) -> Outcome:
     """The N-model and the M-model."""
-    paths, models = study.paths(1000), {"N-model": instances.n_model(), "M-model": instances.m_model()}
-    panels = [p for name, model in models.items() for p in study.compare(model, 500, paths, {"total": name})]
+    paths, models = (
+        study.paths(1000),
+        {"N-model": instances.n_model(), "M-model": instances.m_model()},
+    )
+    panels = [
+        p
+        for name, model in models.items()
+        for p in study.compare(model, 500, paths, {"total": name})
+    ]
     return Outcome(panels, f"Gamma noise of variance 1. {paths:,} {_BANDS}")
 
 
@@ -73,7 +89,10 @@ def ep(study: Study) -> Outcome:
         system: System = instances.with_unit_noise(schedules, rate)
         title = {"total": f"Rate {tuple(rate)}: {where}"}
         panels += study.compare(system, 1000, paths, title, (LYAPOPT, MAXWEIGHT, EP))
-    return Outcome(panels, f"Schedules (6, 1), (4, 4), (1, 6), rho = 1, Gamma noise of variance 1. {paths:,} {_BANDS}")
+    return Outcome(
+        panels,
+        f"Schedules (6, 1), (4, 4), (1, 6), rho = 1, Gamma noise of variance 1. {paths:,} {_BANDS}",
+    )
 
 
 def coupling(study: Study) -> Outcome:
@@ -82,10 +101,16 @@ def coupling(study: Study) -> Outcome:
     rng, times = np.random.default_rng(study.settings.seed), 2 ** np.arange(1, T.bit_length())
     steps = couplings.OnOffSteps(10, 1), couplings.OnOffSteps(10, 0)
     one, t = couplings.couple(*steps, 4096, 1, rng, "dyadic"), np.arange(4097)
-    lines = [Curve("Walk", t, one.walk[0]), Curve("Brownian path", t, one.brownian[0], kind="reference")]
+    lines = [
+        Curve("Walk", t, one.walk[0], kind="reference"),
+        Curve("Brownian path", t, one.brownian[0], kind="reference"),
+    ]
     gaps = []
     for method, label in zip(couplings.METHODS, ("Dyadic", "Step by step")):
-        made = (couplings.couple(*steps, T, min(20, paths - k), rng, method) for k in range(0, paths, 20))
+        made = (
+            couplings.couple(*steps, T, min(20, paths - k), rng, method)
+            for k in range(0, paths, 20)
+        )
         found = np.vstack([each.gap[:, times] / each.sigma for each in made])
         mean, margin = found.mean(axis=0), sandwich.Z_95 * found.std(axis=0) / np.sqrt(paths)
         gaps.append(Curve(label, times, mean, mean - margin, mean + margin))
@@ -95,4 +120,6 @@ def coupling(study: Study) -> Outcome:
         Panel("The dyadic gap grows like log t", "Step t", label, gaps[:1], log_x=True),
         Panel("Step by step it grows like √t", "Step t", label, gaps, log_x=True, log_y=True),
     ]
-    return Outcome(panels, f"The walk of the hard instance at n = 1, B = 10, Ca = 1. {paths:,} {_BANDS}")
+    return Outcome(
+        panels, f"The walk of the hard instance at n = 1, B = 10, Ca = 1. {paths:,} {_BANDS}"
+    )

@@ -31,9 +31,17 @@ class Study:
         return self.settings.paths or (full // 10 if self.quick else full)
 
     def compare(
-        self, system: System, T: int, paths: int, titles: dict[str, str], policies: Sequence[Any] = (LYAPOPT, MAXWEIGHT)
+        self,
+        system: System,
+        T: int,
+        paths: int,
+        titles: dict[str, str],
+        policies: Sequence[Any] = (LYAPOPT, MAXWEIGHT),
     ) -> list[Panel]:
         """A panel for each metric in `titles`."""
         horizons = sandwich.grid(T, 200 if system.deterministic else 60)
         curves = sandwich.measured(system, policies, horizons, paths, self.settings)
-        return [Panel(title, "Horizon T (slots)", METRIC_LABELS[m], curves[m]) for m, title in titles.items()]
+        return [
+            Panel(title, "Horizon T (slots)", METRIC_LABELS[m], curves[m])
+            for m, title in titles.items()
+        ]

@@ -38,7 +38,9 @@ def _totals(template: Plan, sampler: str, paths: int, scenarios: range) -> Work:
     """Each scenario's mean total at T under both policies."""
     schedules, found = template.system.phases[0].schedules, []
     for scenario in scenarios:
-        system = instances.with_unit_noise(schedules, boundary.rate(schedules, sampler, scenario, template.seed[0]))
+        system = instances.with_unit_noise(
+            schedules, boundary.rate(schedules, sampler, scenario, template.seed[0])
+        )
         plan = replace(template, system=system, seed=(*template.seed, system.n, scenario))
         run = plan.start(0, paths)
         for _ in run.advance(T):
@@ -65,9 +67,17 @@ def _row(n: int, totals: Any, nanoseconds: Any) -> dict[str, Any]:
     for k, (key, level) in enumerate(RATIOS.items()):
         count = int((ratios <= level).sum())
         low, high = stats.binomtest(count, len(ratios)).proportion_ci(method="wilson")
-        row |= {f"share_{key}": count / len(ratios), f"share_{key}_low": low, f"share_{key}_high": high}
+        row |= {
+            f"share_{key}": count / len(ratios),
+            f"share_{key}_low": low,
+            f"share_{key}_high": high,
+        }
         row[f"published_{key}"] = round(PUBLISHED[n][k] / 100, 4) if n in PUBLISHED else None
-    row |= {"median_ratio": np.median(ratios), "worst_ratio": ratios.max(), "share_above_11": np.mean(ratios > 1.1)}
+    row |= {
+        "median_ratio": np.median(ratios),
+        "worst_ratio": ratios.max(),
+        "share_above_11": np.mean(ratios > 1.1),
+    }
     return row | {f"ns_{policy.name}": ns for policy, ns in zip(_POLICIES, nanoseconds)}
 
 
@@ -81,7 +91,12 @@ def _panel(rows: list[dict[str, Any]], key: str) -> Panel:
         Curve("boundkit", n, *bands, policy="lyapopt", kind="points"),  # type: ignore[misc]
         Curve("Published", n, column(f"published_{key}"), kind="points"),
     ]
-    return Panel(f"LyapOpt / MaxWeight ≤ {RATIOS[key]:g}", "Number of queues n", "Share of scenarios (%)", curves)
+    return Panel(
+        f"LyapOpt / MaxWeight ≤ {RATIOS[key]:g}",
+        "Number of queues n",
+        "Share of scenarios (%)",
+        curves,
+    )
 
 
 def table(study: Study) -> Outcome:
@@ -90,12 +105,17 @@ def table(study: Study) -> Outcome:
     settings, sizes = study.settings, study.n or tuple(PUBLISHED)
     spans = [range(k, min(k + _BATCH, scenarios)) for k in range(0, scenarios, _BATCH)]
     sets = {n: boundary.random_set(n, study.set_seed) for n in sizes}
-    plans = {n: settings.plan(System(each, Constant(mean=5)), _POLICIES) for n, each in sets.items()}
+    plans = {
+        n: settings.plan(System(each, Constant(mean=5)), _POLICIES) for n, each in sets.items()
+    }
     timing = ((f"time-{n}", partial(_nanoseconds, plans[n])) for n in sizes)
     times = list(replace(settings.runner, workers=1).run(timing, len(sizes), "timing"))
     # Sizes take turns, so that the time left is estimated fairly.
     tasks = (
-        (f"{sampling.digest(plans[n])}-{span.start}", partial(_totals, plans[n], study.sampler, paths, span))
+        (
+            f"{sampling.digest(plans[n])}-{span.start}",
+            partial(_totals, plans[n], study.sampler, paths, span),
+        )
         for span in spans
         for n in sizes
     )

@@ -39,7 +39,9 @@ def _system(keys: Keys, folder: Path, own: System | None) -> System | None:
     if isinstance(system := keys.get("system"), str):
         return instances.named(system, given)
     if given:
-        raise InputError('belongs to a named system; add one, like system = "hard"', next(iter(given)))
+        raise InputError(
+            'belongs to a named system; add one, like system = "hard"', next(iter(given))
+        )
     if system is None:
         return own
     with within("system"):
@@ -47,7 +49,10 @@ def _system(keys: Keys, folder: Path, own: System | None) -> System | None:
 
 
 def _check(keys: Keys, folder: Path, own: System | None) -> Check:
-    erratum, claims = keys.get("erratum"), [key for key in ("result", "lower", "upper") if key in keys]
+    erratum, claims = (
+        keys.get("erratum"),
+        [key for key in ("result", "lower", "upper") if key in keys],
+    )
     if erratum is not None and erratum not in ERRATA:
         raise InputError(unknown("erratum", erratum, ERRATA))
     if erratum in DEMONSTRATIONS and len(keys) == 1:
@@ -72,7 +77,9 @@ def _check(keys: Keys, folder: Path, own: System | None) -> Check:
 def read_checks(path: Path) -> CheckFile:
     with text.reading(path, limits.SYSTEM_BYTES):
         document = read_document(path)
-        described = document.keys() - {"name", "format_version", "checks"} or not document.get("checks")
+        described = document.keys() - {"name", "format_version", "checks"} or not document.get(
+            "checks"
+        )
         system = build_system(document, path.parent, path.stem) if described else None
         checks = []
         for number, keys in enumerate(document.get("checks", ()), 1):

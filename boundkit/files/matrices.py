@@ -20,16 +20,28 @@ def read_matrix(path: Path, variable: str | None = None, sheet: str | None = Non
         if path.suffix.lower() not in (".npy", ".mat"):
             return _from_table(Table(path, sheet))
         try:
-            array = np.load(path, mmap_mode="r") if path.suffix.lower() == ".npy" else _from_matlab(path, variable)
+            array = (
+                np.load(path, mmap_mode="r")
+                if path.suffix.lower() == ".npy"
+                else _from_matlab(path, variable)
+            )
         except InputError:
             raise
         except Exception:  # these readers raise whatever a damaged file leads them to
-            raise InputError("cannot be read; save it again as plain numbers (from MATLAB, with -v7)") from None
-        if not isinstance(array, np.ndarray) or array.dtype.kind not in "biuf" or array.ndim not in (1, 2):
+            raise InputError(
+                "cannot be read; save it again as plain numbers (from MATLAB, with -v7)"
+            ) from None
+        if (
+            not isinstance(array, np.ndarray)
+            or array.dtype.kind not in "biuf"
+            or array.ndim not in (1, 2)
+        ):
             raise InputError("does not hold a matrix of real numbers; save one")
         limits.ENTRIES.enforce(array.size)
         # Through text, so that a float32 means its own decimal, and a uint8 cannot wrap.
-        return matrix(np.atleast_2d(array * 1 if array.dtype.kind == "b" else array).astype(str).tolist(), "")
+        return matrix(
+            np.atleast_2d(array * 1 if array.dtype.kind == "b" else array).astype(str).tolist(), ""
+        )
 
 
 def _from_matlab(path: Path, variable: str | None) -> Any:

@@ -57,7 +57,9 @@ def _arguments(build: Callable[..., Any]) -> tuple[Schema, list[str]]:
     keys = {name: _TYPES.get(name, {}) for name in parameters}
     if keys.keys() & MATRICES:
         keys |= dict.fromkeys(("file", "variable", "sheet"), _TEXT)
-    needed = [name for name, p in parameters.items() if p.default is p.empty and name not in MATRICES]
+    needed = [
+        name for name, p in parameters.items() if p.default is p.empty and name not in MATRICES
+    ]
     return keys, needed
 
 
@@ -66,7 +68,12 @@ def _variants(tag: str, variants: Mapping[str, tuple[Schema, list[str]]]) -> Sch
         {"if": {"properties": {tag: {"const": name}}}, "then": _table({tag: {}, **keys}, *needed)}
         for name, (keys, needed) in variants.items()
     ]
-    return {"type": "object", "required": [tag], "properties": {tag: {"enum": list(variants)}}, "allOf": cases}
+    return {
+        "type": "object",
+        "required": [tag],
+        "properties": {tag: {"enum": list(variants)}},
+        "allOf": cases,
+    }
 
 
 @cache
@@ -98,7 +105,9 @@ def schema() -> Schema:
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "boundkit system or check file",
-        **_table({"format_version": {"const": FORMAT_VERSION}, **system, "checks": _list(_table(check))}),
+        **_table(
+            {"format_version": {"const": FORMAT_VERSION}, **system, "checks": _list(_table(check))}
+        ),
         "$defs": definitions,
     }
 
@@ -109,7 +118,9 @@ def published() -> str:
 
 def _at(place: tuple[Any, ...]) -> str:
     """Like `phases[2].arrivals`, counting from 1."""
-    return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in place).lstrip(".")
+    return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in place).lstrip(
+        "."
+    )
 
 
 def _spelt(word: Any, known: Any, what: str, place: tuple[Any, ...]) -> str:
@@ -139,22 +150,33 @@ def _respelt(value: Any, shape: Schema, place: tuple[Any, ...]) -> Any:
     keys = [_spelt(key, known, "key", place) for key in value]
     if twice := [key for key in keys if keys.count(key) > 1]:
         raise InputError(f"`{twice[0]}` is given twice; keep one", _at(place))
-    return {key: _respelt(each, known[key], (*place, key)) for key, each in zip(keys, value.values())}
+    return {
+        key: _respelt(each, known[key], (*place, key)) for key, each in zip(keys, value.values())
+    }
 
 
 def validated(document: dict[str, Any]) -> dict[str, Any]:
     from jsonschema import Draft202012Validator
 
     if document.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise InputError(f"this release reads format {FORMAT_VERSION}; upgrade boundkit", "format_version")
+        raise InputError(
+            f"this release reads format {FORMAT_VERSION}; upgrade boundkit", "format_version"
+        )
     document = _respelt(document, schema(), ())
     for error in Draft202012Validator(schema()).iter_errors(document):
         rule: Any = error.validator_value
         if error.validator == "required":
             message = f"needs `{next(key for key in rule if key not in error.instance)}`; add it"
         elif error.validator == "type":
-            words = {"object": "a table", "array": "a list", "string": "text", "boolean": "true or false"}
-            kinds = (words.get(kind, "a number") for kind in ([rule] if isinstance(rule, str) else rule))
+            words = {
+                "object": "a table",
+                "array": "a list",
+                "string": "text",
+                "boolean": "true or false",
+            }
+            kinds = (
+                words.get(kind, "a number") for kind in ([rule] if isinstance(rule, str) else rule)
+            )
             message = f"must be {' or '.join(kinds)}, not {quoted(error.instance)}"
         else:
             message = "is empty; give at least one entry"

@@ -32,7 +32,9 @@ _NO_DATE, _IN_STAMP = "", "included"
 
 
 def _unreadable(line: int, cell: str) -> InputError:
-    return InputError(f"line {line}: cannot read the time {quoted(cell)}; write it like 2024-03-01 14:05:09.25")
+    return InputError(
+        f"line {line}: cannot read the time {quoted(cell)}; write it like 2024-03-01 14:05:09.25"
+    )
 
 
 def _readings(date: str) -> dict[str, int]:
@@ -45,10 +47,14 @@ def _readings(date: str) -> dict[str, int]:
                 with contextlib.suppress(ValueError):
                     year = int(part["y"]) + 2000 * (len(part["y"]) == 2)
                     found[order] = datetime.date(year, int(part["m"]), int(part["d"]))
-    elif re.search(r"[a-z]{3}", date, re.I) and not re.search(r"\b[A-Z]{1,2}[SD]?T\b(?<!OCT|SAT)", date):
+    elif re.search(r"[a-z]{3}", date, re.I) and not re.search(
+        r"\b[A-Z]{1,2}[SD]?T\b(?<!OCT|SAT)", date
+    ):
         with contextlib.suppress(ValueError, ArithmeticError):
             # A part that the text lacks would differ between the two defaults.
-            days = {parser.parse(date, datetime.datetime(2000, k, k)).date() for k in (1, 3)}
+            days = {
+                parser.parse(date, default=datetime.datetime(2000, k, k)).date() for k in (1, 3)
+            }
             found = dict.fromkeys(DATE_ORDERS, days.pop()) if len(days) == 1 else {}
     epoch = datetime.date(1970, 1, 1)
     return {order: (day - epoch).days for order, day in found.items() if 1900 < day.year < 2200}
@@ -66,20 +72,31 @@ class Clock:
 
     def _same_kind(self, kind: str, line: int) -> None:
         if kind != (first := self._kind or kind):
-            raise InputError(f"line {line}: has {kind}, but earlier rows have {first}; use one form")
+            raise InputError(
+                f"line {line}: has {kind}, but earlier rows have {first}; use one form"
+            )
         self._kind = kind
 
     def _code(self, date: str, path: Path, line: int, cell: str) -> int:
         if date not in self._dates:
-            readings = dict.fromkeys(DATE_ORDERS, 0) if date in (_NO_DATE, _IN_STAMP) else _readings(date)
+            readings = (
+                dict.fromkeys(DATE_ORDERS, 0) if date in (_NO_DATE, _IN_STAMP) else _readings(date)
+            )
             if not readings:
                 raise _unreadable(line, cell)
             self._dates[date] = len(self._dates), readings, f"{path}, line {line}"
         return self._dates[date][0]
 
-    def read(self, path: Path, lines: list[int], cells: list[str]) -> tuple[NDArray[np.int32], Whole]:
+    def read(
+        self, path: Path, lines: list[int], cells: list[str]
+    ) -> tuple[NDArray[np.int32], Whole]:
         """Each stamp's date as a code, and the nanoseconds to add to that date."""
-        whole = self._numbers(lines, cells) if re.fullmatch(r"[-+.\de]+(?<!\d-\d\d)", cells[0], re.I) and not _NUMERIC_DATE.fullmatch(cells[0]) else self._iso(lines, cells)
+        whole = (
+            self._numbers(lines, cells)
+            if re.fullmatch(r"[-+.\de]+(?<!\d-\d\d)", cells[0], re.I)
+            and not _NUMERIC_DATE.fullmatch(cells[0])
+            else self._iso(lines, cells)
+        )
         if whole is not None:
             return np.full(len(cells), self._code(_IN_STAMP, path, lines[0], ""), np.int32), whole
         parts = np.array([self._one(path, line, cell) for line, cell in zip(lines, cells)])
@@ -93,7 +110,9 @@ class Clock:
             at = int(fine.argmin())
             if np.isnan(float(numbers[at])):
                 raise _unreadable(lines[at], cells[at])
-            raise InputError(f'line {lines[at]}: {quoted(cells[at])} is too late; set time_unit, like "ms"')
+            raise InputError(
+                f'line {lines[at]}: {quoted(cells[at])} is too late; set time_unit, like "ms"'
+            )
         if numbers.dtype.kind in "iu":
             return numbers.astype(np.int64) * unit
         # A float of epoch seconds is good to a microsecond, not a nanosecond.
@@ -117,8 +136,12 @@ class Clock:
         if date == _IN_STAMP or not (date or clock) or len(cell) > 100:
             raise _unreadable(line, cell)
         code = self._code(date, path, line, cell)
-        hour, minute, second, fraction, half, utc, sign, hours, minutes = clock.groups("") if clock else [""] * 9
-        self._same_kind(f"dates with {'a' if utc or sign else 'no'} time zone" if date else "no date", line)
+        hour, minute, second, fraction, half, utc, sign, hours, minutes = (
+            clock.groups("") if clock else [""] * 9
+        )
+        self._same_kind(
+            f"dates with {'a' if utc or sign else 'no'} time zone" if date else "no date", line
+        )
         hours_in = int(hour or 0) % 12 + 12 * (half[0] in "pP") if half else int(hour or 0)
         ahead = (int(hours or 0) * 60 + int(minutes or 0)) * (-1 if sign == "-" else 1)
         seconds = (hours_in * 60 + int(minute or 0) - ahead) * 60 + int(second or 0)
@@ -129,21 +152,37 @@ class Clock:
         orders: Sequence[str] = [self.order] if self.order else DATE_ORDERS
         for date, (_, readings, where) in self._dates.items():
             if not (orders := [order for order in orders if order in readings]):
-                raise InputError(f"{where}: {quoted(date)} breaks the order of day and month; use one order")
+                raise InputError(
+                    f"{where}: {quoted(date)} breaks the order of day and month; use one order"
+                )
         days = np.array([[each[1][order] for each in self._dates.values()] for order in orders])
         # Only the time between events matters, so readings that differ by a shift agree.
         if (differs := np.ptp(days - days[:, :1], axis=0) > 0).any():
             date, (_, _, where) = list(self._dates.items())[int(differs.argmax())]
             options = " or ".join(f'"{order}"' for order in orders)
-            raise InputError(f"{where}: {quoted(date)} can be read two ways; set date_order = {options}")
+            raise InputError(
+                f"{where}: {quoted(date)} can be read two ways; set date_order = {options}"
+            )
         return days[0] * 86400 * SECOND
 
 
 def duration(value: Any) -> int:
     """A slot's length in nanoseconds. A plain number is seconds."""
     spelt = f"{value}s" if re.fullmatch(r"[\d.]+", str(value)) else str(value).lower()
-    match = re.fullmatch(r"([\d.]{1,20}) ?(ns|us|ms|s|sec|seconds?|min|minutes?|h|hours?|d|days?)", spelt)
+    match = re.fullmatch(
+        r"([\d.]{1,20}) ?(ns|us|ms|s|sec|seconds?|min|minutes?|h|hours?|d|days?)", spelt
+    )
     with contextlib.suppress(ValueError, ArithmeticError):
-        if match and (length := pd.Timedelta(f"{match[1]} {'days' if match[2] == 'd' else match[2]}").value) > 0:
+        if (
+            match
+            and (
+                length := pd.Timedelta(
+                    f"{match[1]} {'days' if match[2] == 'd' else match[2]}"
+                ).value
+            )
+            > 0
+        ):
             return int(length)
-    raise InputError(f'{quoted(value)} is not a length of time; write it like "1s", "250ms" or "5min"', "slot")
+    raise InputError(
+        f'{quoted(value)} is not a length of time; write it like "1s", "250ms" or "5min"', "slot"
+    )

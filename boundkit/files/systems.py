@@ -36,7 +36,9 @@ def read_document(path: Path) -> dict[str, Any]:
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"is not valid TOML: {error}; mend that line") from None
         except (RecursionError, decimal.InvalidOperation):
-            raise LimitError("nests too deeply, or has a number far too large; simplify it") from None
+            raise LimitError(
+                "nests too deeply, or has a number far too large; simplify it"
+            ) from None
         except ValueError as error:
             if type(error) is not ValueError:
                 raise
@@ -65,19 +67,27 @@ def build_system(keys: Keys, folder: Path, name: str) -> System:
 
     def law(given: Keys) -> Law:
         if given["law"] != "trace":
-            return LAWS[given["law"]](**{key: value for key, value in given.items() if key != "law"})
+            return LAWS[given["law"]](
+                **{key: value for key, value in given.items() if key != "law"}
+            )
         from boundkit.files.traces import read_counts
 
         counts, names = read_counts(given, folder, queues)
         queues.extend([] if queues else names)
-        return Trace(counts=counts, **{key: given[key] for key in ("block", "after") if key in given})
+        return Trace(
+            counts=counts, **{key: given[key] for key in ("block", "after") if key in given}
+        )
 
     def parts(table: Keys, prefix: str) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for part in ("schedules", "arrivals", "departures"):
             if part in table:
                 with within(prefix + part):
-                    found[part] = build_set(table[part], folder, queues) if part == "schedules" else law(table[part])
+                    found[part] = (
+                        build_set(table[part], folder, queues)
+                        if part == "schedules"
+                        else law(table[part])
+                    )
                 if isinstance(names := table[part].get("queues"), list) and not queues:
                     queues.extend(names)
         return found
@@ -86,7 +96,13 @@ def build_system(keys: Keys, folder: Path, name: str) -> System:
     common = parts(keys, "")
     numbered = enumerate(keys.get("phases", ()), 1)
     phases = [Phase(table["slots"], **parts(table, f"phases[{k}].")) for k, table in numbered]
-    return System(**common, phases=phases, start=keys.get("start", 0), queues=queues, name=keys.get("name", name))
+    return System(
+        **common,
+        phases=phases,
+        start=keys.get("start", 0),
+        queues=queues,
+        name=keys.get("name", name),
+    )
 
 
 def load(file: str | os.PathLike[str]) -> System:

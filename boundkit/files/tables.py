@@ -16,7 +16,9 @@ Row = tuple[int, list[str]]
 
 _HEAD = 200
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_NUMERIC = re.compile(r"[-+−]?([\d.,][\d.,/ ]*(e[-+]?\d+)?|nan|inf(inity)?|#?n/?a|null|.*sqrt\(.*)", re.I)
+_NUMERIC = re.compile(
+    r"[-+−]?([\d.,][\d.,/ ]*(e[-+]?\d+)?|nan|inf(inity)?|#?n/?a|null|.*sqrt\(.*)", re.I
+)
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.I)
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
@@ -36,7 +38,9 @@ def _delimiter(lines: list[str]) -> str:
         counts = Counter(line.count(mark) for line in bare)
         if counts and 2 * counts[0] <= len(bare) and mark in bare[-1]:
             return mark
-    spaced = bare and all(re.fullmatch(r"\s*[\d.e+-]+( +[\d.e+-]+)+\s*", line) for line in bare[-3:])
+    spaced = bare and all(
+        re.fullmatch(r"\s*[\d.e+-]+( +[\d.e+-]+)+\s*", line) for line in bare[-3:]
+    )
     return " " if spaced else ","
 
 
@@ -85,7 +89,9 @@ class Table:
         except (CalamineError, OSError):
             raise InputError("cannot be read as a workbook; save it again, or as CSV") from None
         if len(filled) > 1:
-            raise InputError(f"has {len(filled)} sheets with data; name one, like sheet = {filled[0].name!r}")
+            raise InputError(
+                f"has {len(filled)} sheets with data; name one, like sheet = {filled[0].name!r}"
+            )
         for each in filled:
             top = (each.start or (0, 0))[0]
             for number, cells in enumerate(each.to_python(), top + 1):
@@ -93,7 +99,11 @@ class Table:
 
     def _start_at(self, head: list[Row], first: int, header: bool) -> None:
         if titles := head[: first - header]:
-            lines = f"line {titles[0][0]}" if len(titles) == 1 else f"lines {titles[0][0]} to {titles[-1][0]}"
+            lines = (
+                f"line {titles[0][0]}"
+                if len(titles) == 1
+                else f"lines {titles[0][0]} to {titles[-1][0]}"
+            )
             text.warn(self.path, f"took {lines} as a title, not as data")
         self.header = head[first - 1][1] if header else []
         self.rows = itertools.chain(head[first:], self.rows)
@@ -114,18 +124,29 @@ class Table:
             return []
         line, cells = max(head, key=lambda row: sum(map(bool, row[1])), default=(1, []))
         missing = next(name for name in names if folded(name) not in map(folded, cells))
-        mend = unknown("column", missing, [cell[:40] for cell in cells[:12]]) if cells else "is empty"
+        mend = (
+            unknown("column", missing, [cell[:40] for cell in cells[:12]]) if cells else "is empty"
+        )
         raise InputError(f"line {line}: {mend}")
 
     def find_numbers(self) -> list[int]:
         """Go past any titles and header, and give the places of the columns of numbers."""
         head = list(itertools.islice(self.rows, _HEAD))
-        numeric = (index for index, (_, cells) in enumerate(head) if any(map(_looks_numeric, cells)))
+        numeric = (
+            index for index, (_, cells) in enumerate(head) if any(map(_looks_numeric, cells))
+        )
         if (first := next(numeric, None)) is None:
-            raise InputError("has no numbers; give a row of numbers for each schedule, queue or slot")
+            raise InputError(
+                "has no numbers; give a row of numbers for each schedule, queue or slot"
+            )
         self._start_at(head, first, header=first > 0)
         data = [cells for _, cells in head[first:]]
-        width = max(place + 1 for cells in (self.header, data[0]) for place, x in enumerate(cells) if x.strip())
+        width = max(
+            place + 1
+            for cells in (self.header, data[0])
+            for place, x in enumerate(cells)
+            if x.strip()
+        )
         labelled = len(data[0]) > 1 and not any(_looks_numeric(cells[0]) for cells in data)
         if labelled and not self.header and any(cells[0].strip() for cells in data):
             text.warn(self.path, "took the first column as labels, not as data")
@@ -140,16 +161,21 @@ class Table:
             for line, cells in rows:
                 if len(cells) != width and (len(cells) < least or "".join(cells[width:]).strip()):
                     raise InputError(
-                        f"line {line}: has {len(cells)} entries, where the first row has {width}; make "
-                        "them equal, and with decimal commas put semicolons between entries"
+                        f"line {line}: has {len(cells)} entries, where the first row has {width};"
+                        " make them equal, and with decimal commas put semicolons between entries"
                     )
-            yield [line for line, _ in rows], [[cells[k].strip() for _, cells in rows] for k in places]
+            yield (
+                [line for line, _ in rows],
+                [[cells[k].strip() for _, cells in rows] for k in places],
+            )
         if not total:
             raise InputError("has no rows below its header; add the data")
 
     def with_points(self, lines: list[int], columns: list[list[str]]) -> list[list[str]]:
         """Decimal commas as points. A mark that may separate thousands is an error."""
-        commas = [x for column in columns for x in column if "," in x and _DECIMAL_COMMA.fullmatch(x)]
+        commas = [
+            x for column in columns for x in column if "," in x and _DECIMAL_COMMA.fullmatch(x)
+        ]
         if commas and (self.delimiter == ";" or not all(map(_GROUPED.fullmatch, commas))):
             self._decimal_commas = True
         if not commas and not self._decimal_commas:
@@ -159,7 +185,9 @@ class Table:
             for line, x in zip(lines, column):
                 if doubtful in x and _GROUPED.fullmatch(x):
                     raise InputError(
-                        f"line {line}: {quoted(x)} may be thousands or a decimal; write decimals with "
-                        "a point throughout, and thousands with no mark"
+                        f"line {line}: {quoted(x)} may be thousands or a decimal; write decimals"
+                        " with a point throughout, and thousands with no mark"
                     )
-        return [[x.replace(",", ".") if _DECIMAL_COMMA.fullmatch(x) else x for x in c] for c in columns]
+        return [
+            [x.replace(",", ".") if _DECIMAL_COMMA.fullmatch(x) else x for x in c] for c in columns
+        ]

@@ -28,14 +28,18 @@ def reading(path: Path, limit: Limit) -> Iterator[None]:
     """Refuses a file past the limit, and puts the file's name on every error about it."""
     try:
         if not path.is_file():
-            raise InputError("is a folder; name a file" if path.is_dir() else "no such file; check the path")
+            raise InputError(
+                "is a folder; name a file" if path.is_dir() else "no such file; check the path"
+            )
         limit.enforce(path.stat().st_size)
         yield
     except InputError as error:
         joint = ", " if str(error).startswith("line ") else ": "
         raise type(error)(f"{path}{joint}{error}") from None
     except OSError as error:
-        raise InputError(f"{str(path)[:200]}: {error.strerror}; check the path and its permissions") from None
+        raise InputError(
+            f"{str(path)[:200]}: {error.strerror}; check the path and its permissions"
+        ) from None
     except UnicodeError:
         raise InputError(f"{path}: the text's encoding is broken; save it as UTF-8") from None
 

@@ -16,7 +16,9 @@ from boundkit.model.numbers import Floats
 _EVENT_KEYS = ("slot", "class", "time_unit", "date_order")
 
 
-def read_counts(keys: Mapping[str, Any], folder: Path, queues: Sequence[str]) -> tuple[Floats, list[str]]:
+def read_counts(
+    keys: Mapping[str, Any], folder: Path, queues: Sequence[str]
+) -> tuple[Floats, list[str]]:
     """A row for each slot and a column for each queue, and the queues' names if the files say."""
     if ("file" in keys) == ("files" in keys):
         raise InputError("a trace needs `file`, or `files` with one for each queue, but not both")
@@ -35,11 +37,15 @@ def _amounts(lines: list[int], cells: list[str]) -> Floats:
     numbers = np.asarray(pd.to_numeric(np.array(cells, dtype=object), errors="coerce"), dtype=float)
     if not (fine := (numbers >= 0) & (numbers <= 1e60)).all():
         at = int(fine.argmin())
-        raise InputError(f"line {lines[at]}: {quoted(cells[at])} is not a number from 0 up; mend that entry")
+        raise InputError(
+            f"line {lines[at]}: {quoted(cells[at])} is not a number from 0 up; mend that entry"
+        )
     return numbers
 
 
-def _by_slot(paths: list[Path], keys: Mapping[str, Any], queues: Sequence[str]) -> tuple[Floats, list[str]]:
+def _by_slot(
+    paths: list[Path], keys: Mapping[str, Any], queues: Sequence[str]
+) -> tuple[Floats, list[str]]:
     parts, names, cells = [], list[str](), 0
     for path in paths:
         with text.reading(path, limits.TRACE_BYTES):
@@ -50,11 +56,16 @@ def _by_slot(paths: list[Path], keys: Mapping[str, Any], queues: Sequence[str]) 
             chunks = []
             for lines, columns in table.chunks(places):
                 limits.TRACE_CELLS.enforce(cells := cells + len(lines) * len(places))
-                chunks.append(np.column_stack([_amounts(lines, c) for c in table.with_points(lines, columns)]))
+                chunks.append(
+                    np.column_stack([_amounts(lines, c) for c in table.with_points(lines, columns)])
+                )
             parts.append(np.concatenate(chunks))
             names += [table.header[k].strip() for k in places if k < len(table.header)]
             if len(parts[-1]) != len(parts[0]):
-                raise InputError(f"has {len(parts[-1])} slots, but {paths[0]} has {len(parts[0])}; make them equal")
+                raise InputError(
+                    f"has {len(parts[-1])} slots, but {paths[0]} has {len(parts[0])}; make them"
+                    " equal"
+                )
     counts = np.hstack(parts) if len(parts) > 1 else parts[0]
     return counts, names if len(set(names) - {""}) == counts.shape[1] else []
 
@@ -71,7 +82,11 @@ class _Classes:
         for name in distinct:
             if folded(name) not in self._numbers:
                 if self.fixed or not name:
-                    mend = unknown("class", name, self.names) if name else "the class is empty; fill it in"
+                    mend = (
+                        unknown("class", name, self.names)
+                        if name
+                        else "the class is empty; fill it in"
+                    )
                     raise InputError(f"line {lines[cells.index(name)]}: {mend}")
                 self._numbers[folded(name)] = len(self.names)
                 self.names.append(name)
@@ -79,16 +94,25 @@ class _Classes:
         return np.array([self._numbers[folded(name)] for name in distinct], np.int16)[codes]
 
 
-def _by_event(paths: list[Path], keys: Mapping[str, Any], queues: Sequence[str]) -> tuple[Floats, list[str]]:
+def _by_event(
+    paths: list[Path], keys: Mapping[str, Any], queues: Sequence[str]
+) -> tuple[Floats, list[str]]:
     length, classed = stamps.duration(keys["slot"]), "class" in keys
-    clock, classes = stamps.Clock(keys.get("time_unit", "s"), keys.get("date_order")), _Classes(queues)
+    clock, classes = (
+        stamps.Clock(keys.get("time_unit", "s"), keys.get("date_order")),
+        _Classes(queues),
+    )
     chunks = []
     for number, path in enumerate(paths):
         with text.reading(path, limits.TRACE_BYTES):
             table = Table(path, keys.get("sheet"))
-            for lines, columns in table.chunks(table.find([keys[k] for k in ("time", "class") if k in keys])):
+            for lines, columns in table.chunks(
+                table.find([keys[k] for k in ("time", "class") if k in keys])
+            ):
                 queue = classes.numbers(lines, columns[1]) if classed else number
-                chunks.append((*clock.read(path, lines, *table.with_points(lines, columns[:1])), queue))
+                chunks.append(
+                    (*clock.read(path, lines, *table.with_points(lines, columns[:1])), queue)
+                )
     midnights = clock.midnights()
     times = [(midnights[dates] + since, queue) for dates, since, queue in chunks]
     origin = min(int(each.min()) for each, _ in times) // stamps.SECOND * stamps.SECOND
@@ -97,8 +121,10 @@ def _by_event(paths: list[Path], keys: Mapping[str, Any], queues: Sequence[str])
     limits.TRACE_CELLS.enforce(slots * n)
     counts = np.zeros((slots, n))
     for each, queue in times:
-        np.add.at(counts, ((each - origin).view(np.uint64) // np.uint64(length), queue), 1)
+        np.add.at(counts, ((each - origin) // length, np.asarray(queue)), 1)
     if not classed or classes.fixed:
         return counts, []
-    order = sorted(range(n), key=lambda i: (len(name := folded(classes.names[i])) * name.isdigit(), name))
+    order = sorted(
+        range(n), key=lambda i: (len(name := folded(classes.names[i])) * name.isdigit(), name)
+    )
     return counts[:, order], [classes.names[i] for i in order]

@@ -36,11 +36,13 @@ def _keys(part: Any, role: str) -> dict[str, Any]:
 
 
 def _table(heading: str, keys: Mapping[str, Any]) -> str:
-    return "\n".join([*heading.splitlines(), *(f"{key} = {_value(value)}" for key, value in keys.items())])
+    return "\n".join(
+        [*heading.splitlines(), *(f"{key} = {_value(value)}" for key, value in keys.items())]
+    )
 
 
 def as_toml(system: System, checks: Sequence[Mapping[str, Any]] = ()) -> str:
-    """For listed sets, boxes and the laws that have names. What all phases share is written once."""
+    """For listed sets, boxes and named laws. What all phases share is written once."""
     top: dict[str, Any] = {"format_version": FORMAT_VERSION, "name": system.name}
     tables = [_table("", top | ({"start": system.start} if any(system.start) else {}))]
     varying = []

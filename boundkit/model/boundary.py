@@ -32,8 +32,11 @@ def triangulation(schedules: Finite) -> Floats:
     """The simplices of the capacity region's boundary, less those in a coordinate plane."""
     from scipy.spatial import ConvexHull
 
-    masks = np.array(list(itertools.product((0, 1), repeat=schedules.n)))
-    copies = np.unique((schedules.array[:, None] * masks).reshape(-1, schedules.n), axis=0)
+    # How Qhull cuts a flat face depends on the order of the points. This is the authors' order.
+    n, points = schedules.n, schedules.array
+    kept = (queues for size in range(1, n + 1) for queues in itertools.combinations(range(n), size))
+    masks = np.array([np.isin(range(n), queues) for queues in kept])
+    copies = np.vstack([points, (points[:, None] * masks).reshape(-1, n), np.zeros(n)])
     simplices = copies[ConvexHull(copies).simplices]
     return simplices[simplices.any(axis=1).all(axis=1)]
 

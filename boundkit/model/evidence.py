@@ -34,7 +34,9 @@ def overload(system: System, weights: Vector) -> str | None:
     trace = system.trace
     assert trace is not None
     where = {"the bottleneck": floats(weights)} | dict(zip(system.queues, np.eye(system.n)))
-    supports = [[float(p.schedules.support(weights)), *floats(p.schedules.reach)] for p in system.phases]
+    supports = [
+        [float(p.schedules.support(weights)), *floats(p.schedules.reach)] for p in system.phases
+    ]
     phase = np.searchsorted(system.ends, np.arange(trace.slots) % system.ends[-1], side="right")
     worst, message = 0.0, None
     for (place, w), capacity in zip(where.items(), np.transpose(supports)):

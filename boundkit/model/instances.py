@@ -60,7 +60,9 @@ def _serving(schedules: Schedules) -> Schedules:
     return schedules
 
 
-def gap_family(b: Expr, q: Expr = ONE, epsilon: Expr = ZERO, Ca: Expr = ZERO, Cd: Expr = ZERO) -> System:
+def gap_family(
+    b: Expr, q: Expr = ONE, epsilon: Expr = ZERO, Ca: Expr = ZERO, Cd: Expr = ZERO
+) -> System:
     """Theorem 4's instances. The tie rule does what a small epsilon does in the proof."""
 
     def arrivals(less: Expr) -> Law:
@@ -109,7 +111,17 @@ def rotating_noise(n: int = 17) -> System:
 
 NAMED: dict[str, Callable[..., System]] = {
     build.__name__.replace("_", "-"): build
-    for build in (hard, hard_independent, hard_fixed, hard_variant, gap, n_model, m_model, random, rotating_noise)
+    for build in (
+        hard,
+        hard_independent,
+        hard_fixed,
+        hard_variant,
+        gap,
+        n_model,
+        m_model,
+        random,
+        rotating_noise,
+    )
 }
 
 

@@ -216,6 +216,8 @@ class Algebraic:
 def from_field(element: Any) -> Expr:
     if isinstance(element, Algebraic):
         terms = enumerate(element.polynomial.coeffs())
-        return sympy.expand(sum((from_field(c) * element.field.generator**k for k, c in terms), ZERO))
+        return sympy.expand(
+            sum((from_field(c) * element.field.generator**k for k, c in terms), ZERO)
+        )
     element = fmpq(element)
     return Rational(int(element.p), int(element.q))

@@ -127,7 +127,9 @@ class Profile:
         return all(
             not phase.schedules.continuous
             and phase.arrivals.whole(i, rate)
-            and all(d.is_Integer and phase.departures.whole(i, d) for d in phase.schedules.levels(i))
+            and all(
+                d.is_Integer and phase.departures.whole(i, d) for d in phase.schedules.levels(i)
+            )
             for phase in self.system.phases
             for i, rate in enumerate(phase.arrivals.mean)
         )
@@ -137,7 +139,10 @@ class Profile:
         """What a trace shows against the paper's assumptions."""
         if not (trace := self.system.trace):
             return []
-        found = (evidence.dependence(trace, self.system), evidence.overload(self.system, self.weights))
+        found = (
+            evidence.dependence(trace, self.system),
+            evidence.overload(self.system, self.weights),
+        )
         return [warning for warning in found if warning]
 
 

@@ -117,7 +117,9 @@ class Listed(Schedules):
     def _coded(self) -> tuple[list[list[Expr]], NDArray[np.intp]]:
         """Each queue's distinct levels, and the points as indices into them."""
         indices: list[dict[Expr, int]] = [{} for _ in self.points[0]]
-        codes = [[seen.setdefault(x, len(seen)) for seen, x in zip(indices, d)] for d in self.points]
+        codes = [
+            [seen.setdefault(x, len(seen)) for seen, x in zip(indices, d)] for d in self.points
+        ]
         return [list(seen) for seen in indices], np.array(codes)
 
     def _spread(self, columns: Sequence[NDArray[Any]]) -> NDArray[Any]:

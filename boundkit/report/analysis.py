@@ -10,7 +10,17 @@ from sympy import Expr, oo
 from boundkit.model.system import System
 from boundkit.report import catalogue
 from boundkit.report.base import Report
-from boundkit.report.blocks import Block, Facts, Heading, Table, Text, brief, counted, horizon, with_decimal
+from boundkit.report.blocks import (
+    Block,
+    Facts,
+    Heading,
+    Table,
+    Text,
+    brief,
+    counted,
+    horizon,
+    with_decimal,
+)
 from boundkit.theory.catalogue import lookup
 
 _CLASS = {
@@ -69,7 +79,9 @@ class Analysis(Report):
             "system": self.system.name,
             "queues": self.system.queues,
             **numbers,
-            "exact": {name: None if value is None else str(value) for name, value in numbers.items()},
+            "exact": {
+                name: None if value is None else str(value) for name, value in numbers.items()
+            },
             "dominated": self.dominated,
             "overloaded": self.overloaded,
             "bottleneck": self.bottleneck,
@@ -82,38 +94,78 @@ class Analysis(Report):
         if not (trace := self.system.trace):
             return None
         variances = self.system.phases[0].arrival_variances
-        moments = {"mean": trace.mean, "variance": variances, "autocorrelation": trace.autocorrelations()}
+        moments = {
+            "mean": trace.mean,
+            "variance": variances,
+            "autocorrelation": trace.autocorrelations(),
+        }
         return {"slots": trace.slots, "arrivals": trace.counts.sum(axis=0), **moments}
 
     def _load(self) -> str:
         if self.rho == oo:
             return "infinite: no schedule serves a queue that has arrivals"
         digits = next((d for d in range(7, 17) if brief(self.rho, d) != "1"), 7)
-        where = "overloaded" if self.overloaded else "inside the capacity region" if self.rho < 1 else "exactly on the boundary"
+        where = (
+            "overloaded"
+            if self.overloaded
+            else "inside the capacity region"
+            if self.rho < 1
+            else "exactly on the boundary"
+        )
         return f"{brief(self.rho, digits)}: {where}"
 
     def _trace_blocks(self) -> list[Block]:
         if not (trace := self.system.trace) or not (data := self._trace()):
             return []
         columns = [data[key] for key in ("arrivals", "mean", "variance", "autocorrelation")]
-        rows = [(name, *(brief(x, 5) for x in row)) for name, *row in zip(self.system.queues, *columns)]
-        end = {"stop": "a longer horizon is refused", "repeat": "it starts again", "empty": "nothing arrives"}
-        use = f"resampled in blocks of {trace.block}, with no end" if trace.block else f"replayed; past its end {end[trace.after]}"
+        rows = [
+            (name, *(brief(x, 5) for x in row)) for name, *row in zip(self.system.queues, *columns)
+        ]
+        end = {
+            "stop": "a longer horizon is refused",
+            "repeat": "it starts again",
+            "empty": "nothing arrives",
+        }
+        use = (
+            f"resampled in blocks of {trace.block}, with no end"
+            if trace.block
+            else f"replayed; past its end {end[trace.after]}"
+        )
         return [
             Text(f"The trace has {counted(trace.slots, 'slot')} and is {use}."),
             Table(("Queue", "Arrivals", "Mean", "Variance", "Lag-1 correlation"), "prrrr", rows),
         ]
 
     def _blocks(self) -> list[Block]:
-        weights = [f"{name} (weight {brief(w, 3)})" for name, w in self.bottleneck.items() if w != 0]
+        weights = [
+            f"{name} (weight {brief(w, 3)})" for name, w in self.bottleneck.items() if w != 0
+        ]
         where = f"in phase {self.busiest_phase}: " * (len(self.system.phases) > 1)
         more = f" and {len(weights) - 8} more" * (len(weights) > 8)
-        covered = "yes: one schedule covers the arrival rate" if self.dominated else "no: no one schedule covers the arrival rate"
-        facts = [("Load rho", self._load()), ("Bottleneck", where + ", ".join(weights[:8]) + more or "none"), ("Dominated", covered)]
-        sizes = [(name, with_decimal(x), text) for name, text in _CLASS.items() if (x := getattr(self, name)) is not None]
+        covered = (
+            "yes: one schedule covers the arrival rate"
+            if self.dominated
+            else "no: no one schedule covers the arrival rate"
+        )
+        facts = [
+            ("Load rho", self._load()),
+            ("Bottleneck", where + ", ".join(weights[:8]) + more or "none"),
+            ("Dominated", covered),
+        ]
+        sizes = [
+            (name, with_decimal(x), text)
+            for name, text in _CLASS.items()
+            if (x := getattr(self, name)) is not None
+        ]
         valued = [row for row in self.rows if row.value is not None]
         bounds = [
-            (row.result, row.policy or "any", horizon(row.T), f"{'>=' if row.side == 'lower' else '<='} {brief(row.value)}", row.note)
+            (
+                row.result,
+                row.policy or "any",
+                horizon(row.T),
+                f"{'>=' if row.side == 'lower' else '<='} {brief(row.value)}",
+                row.note,
+            )
             for row in valued
         ]
         reasons: dict[str, dict[str, None]] = {}
@@ -125,7 +177,11 @@ class Analysis(Report):
             *self._trace_blocks(),
             Table(("Class", "Value", "Meaning"), "llp", sizes),
             Table(("Result", "Policy", "T", "Bound", "Note"), "llrlp", bounds),
-            Table(("No value", "Why"), "pp", [(", ".join(names), why) for why, names in reasons.items()]),
+            Table(
+                ("No value", "Why"),
+                "pp",
+                [(", ".join(names), why) for why, names in reasons.items()],
+            ),
         ]
 
     def _statements(self) -> list[Block]:
@@ -140,4 +196,12 @@ class Analysis(Report):
         names = [self.system.queues[i] for i in self.pair]
         title = self.system.name + f", phase {self.busiest_phase}" * (len(self.system.phases) > 1)
         title += f", projected on 2 of {self.n} queues" * (self.n > 2)
-        return [partial(maps.regions, self.system.phases[self.busiest_phase - 1], list(self.pair), names, title)]
+        return [
+            partial(
+                maps.regions,
+                self.system.phases[self.busiest_phase - 1],
+                list(self.pair),
+                names,
+                title,
+            )
+        ]

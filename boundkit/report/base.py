@@ -40,7 +40,7 @@ def plain(value: Any) -> Any:
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping):
         return {key: plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple) or getattr(value, "shape", None):
         return [plain(each) for each in value]
     if isinstance(value, numbers.Integral):
         return int(value)
@@ -50,12 +50,18 @@ def plain(value: Any) -> Any:
 def _csv_cell(value: Any) -> Any:
     """A spreadsheet runs text that starts like a formula, unless a quote goes first."""
     value = json.dumps(value) if isinstance(value, dict | list | bool) else value
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+    return (
+        f"'{value}"
+        if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@"))
+        else value
+    )
 
 
 def as_csv(records: Sequence[Mapping[str, Any]]) -> str:
     out = io.StringIO()
-    writer = csv.DictWriter(out, list({key: None for record in records for key in record}), lineterminator="\n")
+    writer = csv.DictWriter(
+        out, list({key: None for record in records for key in record}), lineterminator="\n"
+    )
     writer.writeheader()
     writer.writerows({key: _csv_cell(value) for key, value in record.items()} for record in records)
     return out.getvalue()
@@ -138,7 +144,9 @@ class Report(ABC):
 
             made = plots.figure(self._required_drawings(), pyplot.figure()).axes
             return made[0] if len(made) == 1 else made
-        for drawing, each in zip(self._required_drawings(), [ax] if isinstance(ax, Axes) else getattr(ax, "flat", ax)):
+        for drawing, each in zip(
+            self._required_drawings(), [ax] if isinstance(ax, Axes) else getattr(ax, "flat", ax)
+        ):
             drawing(each)
         return ax
 
@@ -152,7 +160,14 @@ class Report(ABC):
         return atomic.write(file, plots.picture(self._required_drawings(), suffix[1:]))
 
     def _command_line(self) -> str:
-        words, given = ["boundkit", self.command], {k: v for k, v in plain(self.inputs).items() if v not in (None, False, []) or v == 0 and v is not False}
+        words, given = (
+            ["boundkit", self.command],
+            {
+                k: v
+                for k, v in plain(self.inputs).items()
+                if v not in (None, False, []) or (v == 0 and v is not False)
+            },
+        )
         for key, value in sorted(given.items(), key=lambda item: item[0] not in self.positional):
             parts = list(map(str, value)) if isinstance(value, list) else [str(value)]
             flag = f"--{key.replace('_', '-')}"
@@ -167,10 +182,23 @@ class Report(ABC):
 
         from boundkit.report import html, plots
 
-        versions = [f"Python {platform.python_version()}", *(f"{x} {metadata.version(x)}" for x in _LIBRARIES)]
-        repeat = [("Command", self._command_line()), ("Versions", ", ".join([f"boundkit {__version__}", *versions]))]
-        repeat += [(key.capitalize(), str(self.inputs[key])) for key in ("seed", "digest") if key in self.inputs]
-        pictures = [html.image(plots.picture([each], "svg"), f"Figure {k}") for k, each in enumerate(self._drawings(), 1)]
+        versions = [
+            f"Python {platform.python_version()}",
+            *(f"{x} {metadata.version(x)}" for x in _LIBRARIES),
+        ]
+        repeat = [
+            ("Command", self._command_line()),
+            ("Versions", ", ".join([f"boundkit {__version__}", *versions])),
+        ]
+        repeat += [
+            (key.capitalize(), str(self.inputs[key]))
+            for key in ("seed", "digest")
+            if key in self.inputs
+        ]
+        pictures = [
+            html.image(plots.picture([each], "svg"), f"Figure {k}")
+            for k, each in enumerate(self._drawings(), 1)
+        ]
         warned = [Text(f"Warning: {warning}.") for warning in self.warnings]
         parts = [
             html.render([*warned, *self._blocks()]),
@@ -182,9 +210,9 @@ class Report(ABC):
     def _repr_html_(self) -> str:
         from boundkit.report import html
 
-        return html.render([*(Text(f"Warning: {each}.") for each in self.warnings), *self._blocks()])
+        return html.render(
+            [*(Text(f"Warning: {each}.") for each in self.warnings), *self._blocks()]
+        )
 
     def __repr__(self) -> str:
         return self.render().rstrip()
-
-

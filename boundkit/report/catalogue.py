@@ -13,7 +13,9 @@ from boundkit.theory.record import Erratum, Result
 
 
 def title(result: Result) -> Heading:
-    source = {"boundkit": "ours, not the paper's", "user": "a formula"}.get(result.source, result.source)
+    source = {"boundkit": "ours, not the paper's", "user": "a formula"}.get(
+        result.source, result.source
+    )
     return Heading(f"{result.name} ({source}): {result.title}")
 
 
@@ -23,7 +25,14 @@ def statement(result: Result) -> list[Block]:
 
 def erratum_facts(erratum: Erratum) -> Facts:
     command = f"boundkit check --only {erratum.name}"
-    return Facts([("Problem", erratum.problem), ("Evidence", erratum.evidence), ("Repair", erratum.repair), ("See it", command)])
+    return Facts(
+        [
+            ("Problem", erratum.problem),
+            ("Evidence", erratum.evidence),
+            ("Repair", erratum.repair),
+            ("See it", command),
+        ]
+    )
 
 
 def _summary(result: Result) -> dict[str, Any]:
@@ -61,12 +70,18 @@ class Description(Report):
 
     @property
     def constants(self) -> dict[str, Expr]:
-        defined = (each for each in self.result.constants + self.result.companions if each.formula is not None)
+        defined = (
+            each
+            for each in self.result.constants + self.result.companions
+            if each.formula is not None
+        )
         return {each.symbol.name: self.result.expand(each.formula) for each in defined}
 
     def _data(self) -> dict[str, Any]:
         result = self.result
-        defined = [each for each in result.constants + result.companions if each.formula is not None]
+        defined = [
+            each for each in result.constants + result.companions if each.formula is not None
+        ]
         return _summary(result) | {
             "statement": result.statement,
             "expression": str(result.bound),
@@ -75,7 +90,10 @@ class Description(Report):
             "hypotheses": [each.text for each in result.hypotheses],
             "constants": {each.symbol.name: str(each.formula) for each in defined},
             "tightness": result.tightness,
-            "errata": [{key: text for key, text in vars(e).items() if key != "bears"} for e in result.errata],
+            "errata": [
+                {key: text for key, text in vars(e).items() if key != "bears"}
+                for e in result.errata
+            ],
         }
 
     def records(self) -> list[dict[str, Any]]:
@@ -84,11 +102,19 @@ class Description(Report):
     def _blocks(self) -> list[Block]:
         result = self.result
         facts = [("Kind", result.kind), ("Speaks of", result.model_class.text)]
-        facts += [("" if k else "Hypotheses", each.text) for k, each in enumerate(result.hypotheses)]
-        facts += [("Tightness", result.tightness), *[("Also called", ", ".join(result.aliases))] * bool(result.aliases)]
+        facts += [
+            ("" if k else "Hypotheses", each.text) for k, each in enumerate(result.hypotheses)
+        ]
+        facts += [
+            ("Tightness", result.tightness),
+            *[("Also called", ", ".join(result.aliases))] * bool(result.aliases),
+        ]
         document = statement(result)
         if defined := result.constants + result.companions:
-            document += [Text("where"), *(Formula(each.formula, each.symbol, each.meaning) for each in defined)]
+            document += [
+                Text("where"),
+                *(Formula(each.formula, each.symbol, each.meaning) for each in defined),
+            ]
         document.append(Facts(facts))
         for erratum in result.errata:
             document += [Heading(f"Erratum: {erratum.where}"), erratum_facts(erratum)]

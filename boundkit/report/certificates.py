@@ -33,7 +33,12 @@ class Certification(Report):
     def _saved(self) -> Block:
         if not self.files:
             return Text("To save the proof and any witness, add --out DIR.")
-        return Facts([*(("Wrote", name) for name in self.files), ("Check it", f"boundkit certify verify {self.files[0]}")])
+        return Facts(
+            [
+                *(("Wrote", name) for name in self.files),
+                ("Check it", f"boundkit certify verify {self.files[0]}"),
+            ]
+        )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -53,30 +58,68 @@ class LowerCertificate(Certification):
         return 3 * (self.status == "undecided")
 
     def _data(self) -> dict[str, Any]:
-        return {"from_T": self.from_T, "status": self.status, "certificate": self.certificate, "files": self.files}
+        return {
+            "from_T": self.from_T,
+            "status": self.status,
+            "certificate": self.certificate,
+            "files": self.files,
+        }
 
     def records(self) -> list[dict[str, Any]]:
         return [dict(self.inputs) | {"from_T": self.from_T, "status": self.status}]
 
     def _blocks(self) -> list[Block]:
         heading, found = self._heading("Theorem 1 without omega"), self.certificate
-        other = "A harder instance may reach it: try `boundkit certify minimax` with the same parameters and --T."
+        other = (
+            "A harder instance may reach it: try `boundkit certify minimax` with the same"
+            " parameters and --T."
+        )
         if not found:
-            return [heading, Text(f"Undecided: no proof either way within the limit on work. {other}")]
+            return [
+                heading,
+                Text(f"Undecided: no proof either way within the limit on work. {other}"),
+            ]
         if self.from_T is None:
-            reach = "never reaches the bound" if found["fails_from"] == 2 else "stays below the bound in the end"
+            reach = (
+                "never reaches the bound"
+                if found["fails_from"] == 2
+                else "stays below the bound in the end"
+            )
             words = (
-                f"The paper's instance {reach}. Proved: its backlog (the total less n rho B) never passes "
-                f"{outward(found['backlog_at_most'], 1)}, and the bound's is above that for every T >= {found['fails_from']}. "
-                f"This refutes nothing, since the bound is minimax. {other}"
+                f"The paper's instance {reach}. Proved: its backlog (the total less n rho B) never"
+                f" passes {outward(found['backlog_at_most'], 1)}, and the bound's is above that for"
+                f" every T >= {found['fails_from']}. This refutes nothing, since the bound is"
+                f" minimax. {other}"
             )
             return [heading, Text(words), self._saved()]
-        first = f" It fails at T = {self.from_T - 1}, so no smaller threshold exists." * (self.from_T > 1)
-        document: list[Block] = [heading, Text(f"Proved: Theorem 1's inequality holds {_INSTANCE} for every T >= {self.from_T}.{first}")]
+        first = f" It fails at T = {self.from_T - 1}, so no smaller threshold exists." * (
+            self.from_T > 1
+        )
+        document: list[Block] = [
+            heading,
+            Text(
+                f"Proved: Theorem 1's inequality holds {_INSTANCE} for every T >="
+                f" {self.from_T}.{first}"
+            ),
+        ]
         if found["steps"]:
-            rest = "induction: each further term outgrows the bound" if self.inputs["rho"] == "1" else "the bound is flat, and the total only grows"
-            method = f"ball arithmetic on {found['terms']:,} Spitzer terms, with Berry-Esseen bounds after them"
-            document.append(Facts([(f"T = {self.from_T} to {found['covered_to']}", method), ("Every later T", rest)]))
+            rest = (
+                "induction: each further term outgrows the bound"
+                if self.inputs["rho"] == "1"
+                else "the bound is flat, and the total only grows"
+            )
+            method = (
+                f"ball arithmetic on {found['terms']:,} Spitzer terms, with Berry-Esseen bounds"
+                " after them"
+            )
+            document.append(
+                Facts(
+                    [
+                        (f"T = {self.from_T} to {found['covered_to']}", method),
+                        ("Every later T", rest),
+                    ]
+                )
+            )
         return [*document, self._saved()]
 
 
@@ -103,17 +146,32 @@ class MinimaxCertificate(Certification):
 
     def _blocks(self) -> list[Block]:
         columns = ("T", "Lower", "Upper, dominated", "Backlog ratio", "Upper, whole class")
-        rows = [(horizon(r.T), outward(r.lower, -1), outward(r.upper, 1), brief(r.ratio, 4), outward(r.upper_whole_class, 1)) for r in self.rows]
+        rows = [
+            (
+                horizon(r.T),
+                outward(r.lower, -1),
+                outward(r.upper, 1),
+                brief(r.ratio, 4),
+                outward(r.upper_whole_class, 1),
+            )
+            for r in self.rows
+        ]
         words = (
-            "Proved in ball arithmetic. Lower is the best policy's total on a two-point instance that is shown to lie in the class. "
-            "The uppers are Theorems 2 and 3. A backlog is a total less n rho B."
+            "Proved in ball arithmetic. Lower is the best policy's total on a two-point instance"
+            " that is shown to lie in the class. The uppers are Theorems 2 and 3. A backlog is a"
+            " total less n rho B."
         )
         if self.inputs["rho"] != "1":
             words += (
-                " The bracket is wider at rho < 1. No upper bound can level off there: the class holds ever smaller boxes, "
-                "whose backlog grows like sqrt(T)."
+                " The bracket is wider at rho < 1. No upper bound can level off there: the class"
+                " holds ever smaller boxes, whose backlog grows like sqrt(T)."
             )
-        return [self._heading("The minimax total"), Table(columns, "rrrrr", rows), Text(words), self._saved()]
+        return [
+            self._heading("The minimax total"),
+            Table(columns, "rrrrr", rows),
+            Text(words),
+            self._saved(),
+        ]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -140,9 +198,14 @@ class Verification(Certification):
         if self.reason or not (found := self.certificate):
             return [Text(f"Rejected: {self.reason}.")]
         if found["kind"] == "minimax":
-            claims = [f"at T = {row['T']} the minimax total is at least {row['lower']}" for row in found["rows"]]
+            claims = [
+                f"at T = {row['T']} the minimax total is at least {row['lower']}"
+                for row in found["rows"]
+            ]
         elif found["from_T"] is None:
-            claims = [f"Theorem 1's inequality fails {_INSTANCE} for every T >= {found['fails_from']}"]
+            claims = [
+                f"Theorem 1's inequality fails {_INSTANCE} for every T >= {found['fails_from']}"
+            ]
         else:
             claims = [f"Theorem 1's inequality holds {_INSTANCE} for every T >= {found['from_T']}"]
         given = ", ".join(f"{name} = {value}" for name, value in found["parameters"].items())

@@ -50,7 +50,10 @@ class Evaluation(Report):
         return str(value.evalf(self.digits))
 
     def _data(self) -> dict[str, Any]:
-        rows = [vars(row) | ({"digits": self._number(row.value)} if self.digits else {}) for row in self.rows]
+        rows = [
+            vars(row) | ({"digits": self._number(row.value)} if self.digits else {})
+            for row in self.rows
+        ]
         return {
             "result": self.result.name,
             "parameters": self.parameters,
@@ -68,15 +71,27 @@ class Evaluation(Report):
             return []
         words = f"The paper proves this for T >= {self.min_T:,}"
         if self.min_rho and 0 < (slack := 1 - self.min_rho) < 1:
-            words += f" and rho >= {f'1 - {brief(slack, 3)}' if slack < 0.01 else brief(self.min_rho)}"
+            words += (
+                f" and rho >= {f'1 - {brief(slack, 3)}' if slack < 0.01 else brief(self.min_rho)}"
+            )
         if last := self.constants.get("window_end"):
             words += f", up to T = {int(last):,}"
         if self.constants.get("H"):
             nominal = " is only nominal" if self.parameters["omega"] == 1 else " is your assumption"
-            words += f". That range rests on omega, a constant nobody knows; omega = {spelt(self.parameters['omega'])}{nominal}"
+            words += (
+                ". That range rests on omega, a constant nobody knows; omega ="
+                f" {spelt(self.parameters['omega'])}{nominal}"
+            )
         if self.result.name == "lower":
-            flags = (f"--{k} {spelt(v)}" for k, v in self.parameters.items() if k not in (*self.defaults, "omega"))
-            return [Text(f"{words}. For a proof with no omega:"), Facts([("", f"boundkit certify lower {' '.join(flags)}")])]
+            flags = (
+                f"--{k} {spelt(v)}"
+                for k, v in self.parameters.items()
+                if k not in (*self.defaults, "omega")
+            )
+            return [
+                Text(f"{words}. For a proof with no omega:"),
+                Facts([("", f"boundkit certify lower {' '.join(flags)}")]),
+            ]
         return [Text(f"{words}.")]
 
     def _blocks(self) -> list[Block]:
@@ -84,13 +99,40 @@ class Evaluation(Report):
             return ", ".join(f"{name} = {spelt(self.parameters[name])}" for name in names)
 
         given = [name for name in self.parameters if name not in self.defaults]
-        taken = [f"{listing(given)}." * bool(given), f"By default, {listing(self.defaults)}." * bool(self.defaults)]
-        rows = [(horizon(r.T), self._number(r.value), f"no: needs {'; '.join(r.fails)}" if r.fails else "yes") for r in self.rows]
-        document = [catalogue.title(self.result), Text(" ".join([*taken, self.result.statement]).strip()), Formula(self.readable)]
-        if unknown := [each for each in self.result.constants if each.symbol in self.readable.free_symbols - {symbols.mean_arrivals}]:
-            document += [Formula(None, each.symbol, f"{each.meaning}; `check` measures it") for each in unknown]
-        document.append(Table(("T", "Bound", "Hypotheses hold"), "rpp" if self.digits else "rrp", rows))
-        if known := [f"{name} = {self._number(value)}".replace(" = ", "=") for name, value in self.constants.items() if value is not None]:
+        taken = [
+            f"{listing(given)}." * bool(given),
+            f"By default, {listing(self.defaults)}." * bool(self.defaults),
+        ]
+        rows = [
+            (
+                horizon(r.T),
+                self._number(r.value),
+                f"no: needs {'; '.join(r.fails)}" if r.fails else "yes",
+            )
+            for r in self.rows
+        ]
+        document: list[Block] = [
+            catalogue.title(self.result),
+            Text(" ".join([*taken, self.result.statement]).strip()),
+            Formula(self.readable),
+        ]
+        if unknown := [
+            each
+            for each in self.result.constants
+            if each.symbol in self.readable.free_symbols - {symbols.mean_arrivals}
+        ]:
+            document += [
+                Formula(None, each.symbol, f"{each.meaning}; `check` measures it")
+                for each in unknown
+            ]
+        document.append(
+            Table(("T", "Bound", "Hypotheses hold"), "rpp" if self.digits else "rrp", rows)
+        )
+        if known := [
+            f"{name} = {self._number(value)}".replace(" = ", "=")
+            for name, value in self.constants.items()
+            if value is not None
+        ]:
             document.append(Text(f"Constants: {', '.join(known)}."))
         document += self._range()
         if self.assumed and not self.result.minimax:
@@ -101,12 +143,21 @@ class Evaluation(Report):
         rows, result = self.curve(), self.result
         if all(row.value is None for row in rows):
             return []
-        x, y = [row.T for row in rows], [float(row.value if row.value is not None else "nan") for row in rows]
+        x, y = (
+            [row.T for row in rows],
+            [float(row.value if row.value is not None else "nan") for row in rows],
+        )
         proved = [row.applies for row in rows]
         name = result.source + ", dotted where not proved" * (not all(proved))
         name += f" (ω = {self.parameters['omega']})" if "omega" in self.parameters else ""
         curve = Curve(name, x, y, policy=result.policy, kind=result.side, proved=proved)
         wide = x[-1] > 10**4
-        title = ", ".join(f"{name} = {brief(value)}" for name, value in self.parameters.items() if name != "omega")
+        title = ", ".join(
+            f"{name} = {brief(value)}" for name, value in self.parameters.items() if name != "omega"
+        )
         y_label = METRIC_LABELS.get(result.quantity, f"Bound on the {result.quantity}")
-        return [Panel(title, "Horizon T (slots)", y_label, [curve], log_x=wide, log_y=wide and min(y) > 0)]
+        return [
+            Panel(
+                title, "Horizon T (slots)", y_label, [curve], log_x=wide, log_y=wide and min(y) > 0
+            )
+        ]

@@ -35,7 +35,17 @@ class Falsification(Report):
         return int(self.found)
 
     def _data(self) -> dict[str, Any]:
-        names = ("claim", "found", "system_file", "tried", "policy", "T", "ratio", "verdict", "toml")
+        names = (
+            "claim",
+            "found",
+            "system_file",
+            "tried",
+            "policy",
+            "T",
+            "ratio",
+            "verdict",
+            "toml",
+        )
         return {name: getattr(self, name) for name in names}
 
     def records(self) -> list[dict[str, Any]]:
@@ -43,19 +53,51 @@ class Falsification(Report):
 
     def _blocks(self) -> list[Block]:
         tried = f"{counted(self.tried, 'system')} tried, seed {self.inputs['seed']}"
-        heading = Heading(f"{'Counterexample' if self.found else 'No counterexample found'}: {self.claim}")
+        heading = Heading(
+            f"{'Counterexample' if self.found else 'No counterexample found'}: {self.claim}"
+        )
         if not self.system:
-            return [heading, Text(f"The claim applied to none of them ({tried}). This is no proof.")]
+            return [
+                heading,
+                Text(f"The claim applied to none of them ({tried}). This is no proof."),
+            ]
         size = f"{counted(self.system.n, 'queue')}, {counted(len(self.system.phases), 'phase')}"
-        facts = [("System" if self.found else "Closest", f"{size}, under {self.policy} at T = {self.T}")]
+        facts = [
+            ("System" if self.found else "Closest", f"{size}, under {self.policy} at T = {self.T}")
+        ]
         if row := self.verdict:
-            how = row.method if row.evidence == "exact" else f"{row.paths:,} fresh paths, error rate {brief(self.inputs['error_rate'])}"
+            how = (
+                row.method
+                if row.evidence == "exact"
+                else f"{row.paths:,} fresh paths, error rate {brief(self.inputs['error_rate'])}"
+            )
             order = "total against bound" if row.side == "upper" else "bound against total"
-            facts += [("Breaks it", f"{sandwich(row)} ({order.replace('total', row.quantity)})"), ("Evidence", f"{row.evidence}: {how}")]
+            facts += [
+                ("Breaks it", f"{sandwich(row)} ({order.replace('total', row.quantity)})"),
+                ("Evidence", f"{row.evidence}: {how}"),
+            ]
         else:
-            facts += [("Ratio", f"{brief(self.ratio, 3)} of the bound's backlog, by a quick simulation")]
+            facts += [
+                ("Ratio", f"{brief(self.ratio, 3)} of the bound's backlog, by a quick simulation")
+            ]
         facts.append(("Search", tried + ". This is no proof" * (not self.found)))
         if self.system_file:
-            return [heading, Facts([*facts, ("Confirm it" if self.found else "See it", f"boundkit check {self.system_file}")])]
+            return [
+                heading,
+                Facts(
+                    [
+                        *facts,
+                        (
+                            "Confirm it" if self.found else "See it",
+                            f"boundkit check {self.system_file}",
+                        ),
+                    ]
+                ),
+            ]
         lines = [("", line) for line in str(self.toml).splitlines()]
-        return [heading, Facts(facts), *[Facts(lines)] * (len(lines) < 25), Text("To save it as a check file, add --out DIR.")]
+        return [
+            heading,
+            Facts(facts),
+            *[Facts(lines)] * (len(lines) < 25),
+            Text("To save it as a check file, add --out DIR."),
+        ]

@@ -43,4 +43,6 @@ def latex(expression: Any) -> str:
 
 
 def line(formula: Formula, printer: Any) -> str:
-    return " = ".join(printer(part) for part in (formula.name, formula.expression) if part is not None)
+    return " = ".join(
+        printer(part) for part in (formula.name, formula.expression) if part is not None
+    )

@@ -1,4 +1,4 @@
-"""Blocks as HTML that needs no network, no script and no font."""
+"""Blocks as HTML that needs no network and no script. Formulas are MathML."""
 
 import base64
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular
 th, td { padding: .25rem .7rem; border-bottom: 1px solid #ddd; vertical-align: top;
   overflow-wrap: normal }
 th { border-bottom: 2px solid #444 } img { max-width: 100% } .wide { overflow-x: auto }
+math { font-size: 1.15em }
 .holds { color: #00664a } .violated { color: #b00020; font-weight: 600 }
 .inconclusive { color: #7a5200; font-weight: 600 }
 """
@@ -34,12 +35,11 @@ def image(svg: bytes, description: str) -> str:
 
 
 def _formula(block: blocks.Formula) -> str:
-    import ziamath
+    from latex2mathml.converter import convert
 
-    svg = ziamath.Latex(formulas.line(block, formulas.latex), size=18).svg()
-    picture = image(svg.encode(), formulas.line(block, formulas.text))
-    note = f"<br>{_text(block.note)}" if block.note else ""
-    return f'<p class="formula" style="margin-left: 2rem; background: #fff">{picture}{note}</p>'
+    math = convert(r"\displaystyle " + formulas.line(block, formulas.latex))
+    note = f"&emsp;{_text(block.note)}" if block.note else ""
+    return f'<p class="formula" style="margin-left: 2rem">{math}{note}</p>'
 
 
 def _table(table: blocks.Table) -> str:
@@ -51,7 +51,9 @@ def _table(table: blocks.Table) -> str:
 
         return f"<tr>{''.join(map(cell, cells, table.align))}</tr>"
 
-    rows = [row(table.columns, "th")] * any(table.columns) + [row(cells, "td") for cells in table.rows]
+    rows = [row(table.columns, "th")] * any(table.columns) + [
+        row(cells, "td") for cells in table.rows
+    ]
     return '<div class="wide"><table>\n' + "\n".join(rows) + "\n</table></div>"
 
 

@@ -32,7 +32,9 @@ def _character(match: re.Match[str]) -> str:
 
 
 def escaped(text: str) -> str:
-    return re.sub("|".join(map(re.escape, _ESCAPES)) + r"|[^\x00-\x7f]", _character, blocks.printable(text))
+    return re.sub(
+        "|".join(map(re.escape, _ESCAPES)) + r"|[^\x00-\x7f]", _character, blocks.printable(text)
+    )
 
 
 def _table(table: blocks.Table) -> str:
@@ -44,7 +46,9 @@ def _table(table: blocks.Table) -> str:
     start += [line(table.columns), r"\hline"] * any(table.columns)
     step = _ROWS_PER_TABLE // (4 if "p" in table.align else 1)
     parts = (table.rows[k : k + step] for k in range(0, len(table.rows), step))
-    return "\n\n".join("\n".join([*start, *map(line, part), r"\hline", r"\end{tabular}}"]) for part in parts)
+    return "\n\n".join(
+        "\n".join([*start, *map(line, part), r"\hline", r"\end{tabular}}"]) for part in parts
+    )
 
 
 def _block(block: blocks.Block) -> str:

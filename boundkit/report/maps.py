@@ -1,6 +1,6 @@
 """Pictures over two queues: a scheduling set's regions, and a policy's decisions."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -43,17 +43,32 @@ def regions(phase: Phase, pair: list[int], names: list[str], title: str, ax: Axe
     points, rate = _projected(phase.schedules, pair), floats(phase.arrivals.mean)[pair]
     capacity = _outline(np.vstack([points * mask for mask in ((1, 1), (1, 0), (0, 1), (0, 0))]))
     ax.fill(*capacity.T, facecolor="#DCE9F2", edgecolor="#0072B2", label="Capacity region")
-    hatched = {"facecolor": "none", "edgecolor": "0.45", "hatch": "///", "linewidth": 0, "label": "Dominated region"}
+    hatched: dict[str, Any] = {
+        "facecolor": "none",
+        "edgecolor": "0.45",
+        "hatch": "///",
+        "linewidth": 0,
+        "label": "Dominated region",
+    }
     if phase.schedules.continuous:
         ax.fill(*capacity.T, **hatched)
         ax.fill(*_outline(points).T, facecolor="#00000022", edgecolor="black", linewidth=1.5)
     else:
         x = np.concatenate([[0], points[:, 0]])
         heights = np.maximum.accumulate(points[::-1, 1])[::-1]
-        ax.fill_between(x, np.concatenate([heights[:1], heights]), step="pre", **hatched)  # type: ignore[arg-type]
+        ax.fill_between(x, np.concatenate([heights[:1], heights]), step="pre", **hatched)
     kind = "Corners of the set" if phase.schedules.continuous else "Schedules"
     ax.plot(*points.T, "o", color="black", label=kind, clip_on=False, zorder=3)
-    ax.plot(*rate, "*", color="#D55E00", markersize=15, markeredgecolor="black", label="Arrival rate", clip_on=False, zorder=4)
+    ax.plot(
+        *rate,
+        "*",
+        color="#D55E00",
+        markersize=15,
+        markeredgecolor="black",
+        label="Arrival rate",
+        clip_on=False,
+        zorder=4,
+    )
     top = 1.35 * np.maximum(points.max(axis=0), rate)
     ax.set(xlim=(0, top[0] or 1), ylim=(0, top[1] or 1))
     plots.label(ax, title, *(f"Work per slot, {name}" for name in names))
@@ -73,14 +88,26 @@ def decisions(own: "Decisions", best: "Decisions", names: list[str], title: str,
     ax.imshow(shades[choice.T], origin="lower", extent=extent, aspect="auto", interpolation="none")
 
     handles: list[Patch | Line2D] = [
-        Patch(color=shades[j], label=f"Serve ({', '.join(map(brief, own.schedules[j]))})") for j in np.unique(choice)
+        Patch(color=shades[j], label=f"Serve ({', '.join(map(brief, own.schedules[j]))})")
+        for j in np.unique(choice)
     ]
     differs = choice != best.choice[:_SHOWN_STATES, :_SHOWN_STATES]
-    for marked, marker, name in ((worse, "x", "Not optimal"), (differs & ~worse, ".", "Differs, as good")):
+    for marked, marker, name in (
+        (worse, "x", "Not optimal"),
+        (differs & ~worse, ".", "Differs, as good"),
+    ):
         if marked.any():
             across, up = np.nonzero(marked)
             handles += ax.plot(x[across], y[up], marker, color="black", markersize=5, label=name)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(6, integer=True))
     plots.label(ax, f"{title} at slot {own.slot}", *(f"Length of {name}" for name in names))
-    ax.legend(handles=handles, fontsize=8.5, frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.16), columnspacing=1)
+    ax.legend(
+        handles=handles,
+        fontsize=8.5,
+        frameon=False,
+        ncols=2,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.16),
+        columnspacing=1,
+    )

@@ -26,9 +26,14 @@ def _block(block: blocks.Block) -> str:
         case blocks.Formula():
             return f"```math\n{formulas.line(block, formulas.latex)}\n```"
         case blocks.Facts():
-            return "\n".join(f"- **{name}.** {_text(text)}" if name else f"  - {_text(text)}" for name, text in block.pairs)
+            return "\n".join(
+                f"- **{name}.** {_text(text)}" if name else f"  - {_text(text)}"
+                for name, text in block.pairs
+            )
     rule = ["---:" if align == "r" else "---" for align in block.align]
-    return "\n".join(f"| {' | '.join(map(_text, cells))} |" for cells in (block.columns, rule, *block.rows))
+    return "\n".join(
+        f"| {' | '.join(map(_text, cells))} |" for cells in (block.columns, rule, *block.rows)
+    )
 
 
 def render(document: Sequence[blocks.Block]) -> str:

@@ -46,8 +46,15 @@ class Optimum(Report):
         error = brief(1.1 * max(row.error for row in self.rows), 2)
         return [
             Heading(self.system.name),
-            Table(("Policy", "T", "Expected total", "Gap", "Relative gap"), "lrrrr", list(map(cells, self.rows))),
-            Text(f"By backward induction. Rounding and truncation are proved to be below {error}. The optimal policy knows T, and aims at that slot alone."),
+            Table(
+                ("Policy", "T", "Expected total", "Gap", "Relative gap"),
+                "lrrrr",
+                list(map(cells, self.rows)),
+            ),
+            Text(
+                f"By backward induction. Rounding and truncation are proved to be below {error}."
+                " The optimal policy knows T, and aims at that slot alone."
+            ),
         ]
 
     def _drawings(self) -> list[Any]:

@@ -26,7 +26,10 @@ POLICY_STYLES = {
     "optimal": ("#000000", "D"),
 }
 _OTHER_STYLES = (("#CC79A7", "v"), ("#444444", "D"), ("#E69F00", "P"), ("#56B4E9", "X"))
-_DASHES = {"lower": [(6, 2), (10, 2), (3, 2)], "upper": [(8, 2, 2, 2), (4, 2, 1, 2, 1, 2), (12, 3)]}
+_DASHES: dict[str, Any] = {
+    "lower": [(6, 2), (10, 2), (3, 2)],
+    "upper": [(8, 2, 2, 2), (4, 2, 1, 2, 1, 2), (12, 3)],
+}
 
 
 def plain(text: str) -> str:
@@ -46,9 +49,13 @@ def _bound(ax: Axes, curve: Curve, dashes: Any) -> None:
     proved = np.ones(len(x), bool) if curve.proved is None else np.array(curve.proved)
     name = f"{curve.kind.capitalize()}: {plain(curve.label)}"
     if not proved.all():
-        ax.plot(x, y, color=colour, linewidth=1.4, linestyle=":", label=None if proved.any() else name)
+        ax.plot(
+            x, y, color=colour, linewidth=1.4, linestyle=":", label=None if proved.any() else name
+        )
     if proved.any():
-        ax.plot(x, np.where(proved, y, np.nan), color=colour, linewidth=1.4, dashes=dashes, label=name)
+        ax.plot(
+            x, np.where(proved, y, np.nan), color=colour, linewidth=1.4, dashes=dashes, label=name
+        )
     if proved.any() and not proved.all():
         ax.axvspan(x[proved][0], x[proved][-1], color="0.92", zorder=0, label="Proved range")
 
@@ -65,40 +72,54 @@ def draw(panel: Panel, ax: Axes) -> None:
         if curve.kind == "reference":
             ax.plot(curve.x, curve.y, linewidth=0.8, **style)
         elif curve.kind == "points":
-            errors = None if curve.low is None else np.abs([curve.y - curve.low, curve.high - curve.y])
+            errors = (
+                None if curve.low is None else np.abs([curve.y - curve.low, curve.high - curve.y])
+            )
             face = colour if curve.policy else "none"
-            ax.errorbar(curve.x, curve.y, errors, fmt=marker, markerfacecolor=face, capsize=3, **style)
-            ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+            ax.errorbar(
+                curve.x, curve.y, errors, fmt=marker, markerfacecolor=face, capsize=3, **style
+            )
         else:
             spacing = (0.04 * number, 0.14) if len(curve.x) > 20 else None
             ax.plot(curve.x, curve.y, marker=marker, markevery=spacing, markersize=4.5, **style)
             if curve.low is not None:
-                ax.fill_between(curve.x, curve.low, curve.high, color=colour, alpha=0.2, linewidth=0)
+                ax.fill_between(
+                    curve.x, curve.low, curve.high, color=colour, alpha=0.2, linewidth=0
+                )
     ax.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+    if not panel.log_x:
+        ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     _frame(panel, ax)
     label(ax, panel.title, panel.x_label, panel.y_label)
     ax.grid(alpha=0.25)
+    crowded = len(panel.curves) > 1 and any(curve.kind in dashes for curve in panel.curves)
     below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 2}
-    ax.legend(fontsize=8.5, framealpha=0.9, edgecolor="none", **(below if len(panel.curves) > 3 else {}))
+    ax.legend(fontsize=8.5, framealpha=0.9, edgecolor="none", **(below if crowded else {}))
 
 
 def _frame(panel: Panel, ax: Axes) -> None:
     """Start at 0, and let a very loose upper bound leave the picture."""
-    values = [np.array(curve.y, dtype=float) for curve in panel.curves]
-    tops = [(curve.kind, y[np.isfinite(y)].max(initial=0)) for curve, y in zip(panel.curves, values)]
+    values = [
+        np.array(c.y if c.high is None else np.fmax(c.y, c.high), float) for c in panel.curves
+    ]
+    tops = [
+        (curve.kind, y[np.isfinite(y)].max(initial=0)) for curve, y in zip(panel.curves, values)
+    ]
     if panel.log_y or any((y < 0).any() for y in values):
         return
     inner = max((top for kind, top in tops if kind != "upper"), default=0)
     uppers = sorted(top for kind, top in tops if kind == "upper")
     shown = max([inner, *uppers[:1], *(top for top in uppers if top < 2.5 * inner)])
-    ax.set_ylim(0, 1.12 * shown if uppers and shown else None)
+    ax.set_ylim(0, 1.08 * shown or None)
 
 
 def figure(drawings: Sequence[Drawing], made: Any = None) -> Figure:
     columns = len(drawings) if len(drawings) <= 3 else 2
     rows = -(-len(drawings) // columns)
     made = made or Figure()
-    made.set_size_inches((6.6, 4.4) if len(drawings) == 1 else (min(5.2, 13.2 / columns) * columns, 3.9 * rows))
+    made.set_size_inches(
+        (6.6, 4.4) if len(drawings) == 1 else (min(5.2, 13.2 / columns) * columns, 3.9 * rows)
+    )
     made.set_layout_engine("constrained")
     for number, drawing in enumerate(drawings, 1):
         drawing(made.add_subplot(rows, columns, number))

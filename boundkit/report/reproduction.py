@@ -21,31 +21,58 @@ def _shares(rows: Sequence[Mapping[str, Any]]) -> list[Block]:
     def share(row: Mapping[str, Any], key: str) -> tuple[str, str]:
         ours, low, high = (100 * row[f"share_{key}{end}"] for end in ("", "_low", "_high"))
         published = row[f"published_{key}"]
-        return f"{ours:.1f} +- {max(ours - low, high - ours):.1f}", brief(published and 100 * published, 4)
+        return f"{ours:.1f} +- {max(ours - low, high - ours):.1f}", brief(
+            published and 100 * published, 4
+        )
 
     columns = [name for ratio in _RATIOS.values() for name in (f"Ratio <= {ratio}", "Paper")]
-    shares = [(str(row["n"]), *(cell for key in _RATIOS for cell in share(row, key))) for row in rows]
+    shares = [
+        (str(row["n"]), *(cell for key in _RATIOS for cell in share(row, key))) for row in rows
+    ]
     more = [
-        (str(r["n"]), f"{r['median_ratio']:.2f}", f"{r['worst_ratio']:.2f}", f"{100 * r['share_above_11']:.1f}", f"{r['ns_lyapopt']:.0f}", f"{r['ns_maxweight']:.0f}")
+        (
+            str(r["n"]),
+            f"{r['median_ratio']:.2f}",
+            f"{r['worst_ratio']:.2f}",
+            f"{100 * r['share_above_11']:.1f}",
+            f"{r['ns_lyapopt']:.0f}",
+            f"{r['ns_maxweight']:.0f}",
+        )
         for r in rows
     ]
     return [
         Table(("n", *columns), "r" * 7, shares),
-        Table(("n", "Median ratio", "Worst ratio", "Ratio > 1.1", "LyapOpt ns", "MaxWeight ns"), "r" * 6, more),
-        Text("Shares are per cent of scenarios; the ratio is LyapOpt's total over MaxWeight's. Times are for one decision."),
+        Table(
+            ("n", "Median ratio", "Worst ratio", "Ratio > 1.1", "LyapOpt ns", "MaxWeight ns"),
+            "r" * 6,
+            more,
+        ),
+        Text(
+            "Shares are per cent of scenarios; the ratio is LyapOpt's total over MaxWeight's. Times"
+            " are for one decision."
+        ),
     ]
 
 
 def _ends(panels: Sequence[Panel]) -> Table:
     rows = [
-        (panel.title, curve.label, brief(curve.x[-1]), brief(curve.y[-1], 4) + (f" +- {brief(margin, 2)}" if margin else ""))
+        (
+            panel.title,
+            curve.label,
+            brief(curve.x[-1]),
+            brief(curve.y[-1], 4) + (f" +- {brief(margin, 2)}" if margin else ""),
+        )
         for panel in panels
         for curve in panel.curves
         if curve.kind == "measured"
         for margin in [0 if curve.high is None else curve.high[-1] - curve.y[-1]]
     ]
     spelt = str.maketrans({"ρ": "rho", "√": "sqrt "})
-    return Table(("Panel", "Curve", "Last x", "Value there"), "plrr", [[cell.translate(spelt) for cell in row] for row in rows])
+    return Table(
+        ("Panel", "Curve", "Last x", "Value there"),
+        "plrr",
+        [[cell.translate(spelt) for cell in row] for row in rows],
+    )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -64,23 +91,43 @@ class Reproduction(Report):
             return [{"name": name, "description": text} for name, text in self.descriptions.items()]
         if table := self.outcomes.get("table"):
             return table.rows
-        return [{"experiment": name} | row for name, each in self.outcomes.items() for p in each.panels for row in p.records()]
+        return [
+            {"experiment": name} | row
+            for name, each in self.outcomes.items()
+            for p in each.panels
+            for row in p.records()
+        ]
 
     def _data(self) -> dict[str, Any]:
         methods = {name: outcome.method for name, outcome in self.outcomes.items()}
-        return {"quick": bool(self.inputs.get("quick")), "methods": methods, "files": self.files, "rows": self.rows}
+        return {
+            "quick": bool(self.inputs.get("quick")),
+            "methods": methods,
+            "files": self.files,
+            "rows": self.rows,
+        }
 
     def _blocks(self) -> list[Block]:
         if not self.outcomes:
             hint = Text("For example: boundkit reproduce servers --out figures")
-            return [Table(("Experiment", "What it shows"), "lp", list(self.descriptions.items())), hint]
+            return [
+                Table(("Experiment", "What it shows"), "lp", list(self.descriptions.items())),
+                hint,
+            ]
         document: list[Block] = []
         for name, outcome in self.outcomes.items():
-            document.append(Heading(f"{name}: {self.descriptions[name]}" + f" {QUICK}." * bool(self.inputs["quick"])))
+            document.append(
+                Heading(
+                    f"{name}: {self.descriptions[name]}" + f" {QUICK}." * bool(self.inputs["quick"])
+                )
+            )
             document += _shares(outcome.rows) if outcome.rows else [_ends(outcome.panels)]
             document.append(Text(f"{outcome.method} Seed {self.inputs['seed']}."))
         saved = Facts([("Wrote", ", ".join(self.files))])
-        return [*document, saved if self.files else Text("To save the figures and their data, add --out DIR.")]
+        return [
+            *document,
+            saved if self.files else Text("To save the figures and their data, add --out DIR."),
+        ]
 
     def _statements(self) -> list[Block]:
         tested = {"gap": "gap", "ep": "ep-corrected", "coupling": "kmt"}

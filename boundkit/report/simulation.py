@@ -40,7 +40,10 @@ class Estimate:
     def _cells(self) -> list[str]:
         values = list(vars(self).values())
         pairs = [values[2:4], values[6:8], values[8:10], values[10:]]
-        cells = [brief(x, 4) + f" +- {brief(float(f'{_Z_95 * e:.2g}'), 2)}" if e > 0 else brief(x) for x, e in pairs]
+        cells = [
+            brief(x, 4) + f" +- {brief(float(f'{_Z_95 * e:.2g}'), 2)}" if e > 0 else brief(x)
+            for x, e in pairs
+        ]
         return [self.policy, horizon(self.T), *cells]
 
 
@@ -56,18 +59,29 @@ class Simulation(Report):
     panels: Callable[[], list[Panel]]
 
     def _data(self) -> dict[str, Any]:
-        return {"system": self.system.name, "paths": self.paths, "rows": self.rows, "differences": self.differences}
+        return {
+            "system": self.system.name,
+            "paths": self.paths,
+            "rows": self.rows,
+            "differences": self.differences,
+        }
 
     def _blocks(self) -> list[Block]:
         columns = ("Policy", "T", "Total", "Before arrivals", "Sum of squares", "Time average")
-        document: list[Block] = [Heading(self.system.name), Table(columns, "lrrrrr", [row._cells() for row in self.rows])]
+        document: list[Block] = [
+            Heading(self.system.name),
+            Table(columns, "lrrrrr", [row._cells() for row in self.rows]),
+        ]
         if self.differences:
             cells = [row._cells()[:3] for row in self.differences]
             document.append(Table(("Paired difference", "T", "Total"), "lrr", cells))
         if self.paths == 1 and self.system.deterministic:
             return [*document, Text("Nothing here is random, so one path is the answer.")]
         how = f"{counted(self.paths, 'path')}, seed {self.inputs['seed']}."
-        return [*document, Text(f"{how} Intervals are 95% and asymptotic; `check` gives guaranteed limits.")]
+        return [
+            *document,
+            Text(f"{how} Intervals are 95% and asymptotic; `check` gives guaranteed limits."),
+        ]
 
     def _panels(self) -> list[Panel]:
         return self.panels()
@@ -89,19 +103,42 @@ class Replay(Report):
         rows = [
             {"policy": policy, "T": t, "total": slot[1].sum()} | dict(zip(names, slot))
             for policy, queues in self.queues.items()
-            for t, slot in enumerate(zip(self.arrivals, queues, self.schedules[policy], self.departures[policy]), 1)
+            for t, slot in enumerate(
+                zip(self.arrivals, queues, self.schedules[policy], self.departures[policy]), 1
+            )
         ]
         return {"system": self.system.name, "queue_names": self.system.queues, "rows": rows}
 
     def _blocks(self) -> list[Block]:
         rows = [
-            (row["policy"], str(row["T"]), *(" ".join(brief(x, 4) for x in row[k]) for k in list(row)[3:]))
+            (
+                row["policy"],
+                str(row["T"]),
+                *(" ".join(brief(x, 4) for x in row[k]) for k in list(row)[3:]),
+            )
             for row in self._data()["rows"]
         ]
-        heading = Heading(f"{self.system.name}: path {self.inputs['path']} of seed {self.inputs['seed']}")
-        return [heading, Table(("Policy", "Slot", "Arrivals", "Queues", "Schedule", "Departures"), "lrpppp", rows)]
+        heading = Heading(
+            f"{self.system.name}: path {self.inputs['path']} of seed {self.inputs['seed']}"
+        )
+        return [
+            heading,
+            Table(
+                ("Policy", "Slot", "Arrivals", "Queues", "Schedule", "Departures"), "lrpppp", rows
+            ),
+        ]
 
     def _panels(self) -> list[Panel]:
         slots = np.arange(1, len(self.arrivals) + 1)
-        curves = [Curve(POLICY_LABELS.get(p, p), slots, q.sum(axis=1), policy=p) for p, q in self.queues.items()]
-        return [Panel(f"{self.system.name}, path {self.inputs['path']}", "Slot", "Total queue length", curves)]
+        curves = [
+            Curve(POLICY_LABELS.get(p, p), slots, q.sum(axis=1), policy=p)
+            for p, q in self.queues.items()
+        ]
+        return [
+            Panel(
+                f"{self.system.name}, path {self.inputs['path']}",
+                "Slot",
+                "Total queue length",
+                curves,
+            )
+        ]

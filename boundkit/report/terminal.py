@@ -22,10 +22,23 @@ def _table(block: blocks.Table | blocks.Facts) -> table.Table:
         block = blocks.Table(("", ""), "lp", block.pairs)
     widths = [max(map(len, column)) for column in zip(block.columns, *block.rows)]
     tight = "p" not in block.align and sum(widths) + 2 * len(widths) - 2 > WIDTH
-    made = table.Table(box=_RULE, show_header=any(block.columns), show_edge=False, pad_edge=False, padding=(0, 0 if tight else 1, 0, 0))
+    made = table.Table(
+        box=_RULE,
+        show_header=any(block.columns),
+        show_edge=False,
+        pad_edge=False,
+        padding=(0, 0 if tight else 1, 0, 0),
+    )
     for name, align, width in zip(block.columns, block.align, widths):
-        justify: console.JustifyMethod = "right" if align == "r" else "center" if align == "c" else "left"
-        made.add_column(text.Text(printable(name)), justify=justify, overflow="fold", no_wrap=align != "p" and width < 21)
+        justify: console.JustifyMethod = (
+            "right" if align == "r" else "center" if align == "c" else "left"
+        )
+        made.add_column(
+            text.Text(printable(name)),
+            justify=justify,
+            overflow="fold",
+            no_wrap=align != "p" and width < 21,
+        )
     for row in block.rows:
         made.add_row(*map(_cell, row))
     return made
@@ -33,9 +46,13 @@ def _table(block: blocks.Table | blocks.Facts) -> table.Table:
 
 def render(document: Sequence[blocks.Block], *, colour: bool = False) -> str:
     out = io.StringIO()
-    screen = console.Console(file=out, width=WIDTH, force_terminal=colour, force_jupyter=False, legacy_windows=False)
+    screen = console.Console(
+        file=out, width=WIDTH, force_terminal=colour, force_jupyter=False, legacy_windows=False
+    )
     for previous, block in zip([None, *document], document):
-        together = isinstance(block, blocks.Formula) and isinstance(previous, blocks.Text | blocks.Formula)
+        together = isinstance(block, blocks.Formula) and isinstance(
+            previous, blocks.Text | blocks.Formula
+        )
         if previous and not together and not isinstance(previous, blocks.Heading):
             screen.print()
         match block:

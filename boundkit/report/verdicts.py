@@ -12,11 +12,25 @@ from boundkit.report import catalogue
 from boundkit.report.base import Report
 from boundkit.report.blocks import Block, Facts, Heading, Table, Text, brief, counted, horizon
 from boundkit.theory.record import Result
-from boundkit.verify.records import ASYMPTOTIC, EXACT, HOLDS, INCONCLUSIVE, NOT_APPLICABLE, VIOLATED, Verdict
+from boundkit.verify.records import (
+    ASYMPTOTIC,
+    EXACT,
+    HOLDS,
+    INCONCLUSIVE,
+    NOT_APPLICABLE,
+    VIOLATED,
+    Verdict,
+)
 
 _MOST_HORIZONS = 8
 _MEANS = ("total", "squares", "time-average")
-_COUPLING = {"gap": "Dyadic gap", "c_bar": "/ log(1+T)", "omega": "Implied omega", "stepwise_gap": "Stepwise gap", "stepwise_over_sqrt_T": "/ sqrt(T)"}
+_COUPLING = {
+    "gap": "Dyadic gap",
+    "c_bar": "/ log(1+T)",
+    "omega": "Implied omega",
+    "stepwise_gap": "Stepwise gap",
+    "stepwise_over_sqrt_T": "/ sqrt(T)",
+}
 
 
 def _grouped(rows: Iterable[Verdict], key: Callable[[Verdict], Any]) -> dict[Any, list[Verdict]]:
@@ -37,9 +51,17 @@ def _measured(row: Verdict, digits: int) -> str:
 def sandwich(row: Verdict, siblings: Sequence[Verdict] = ()) -> str:
     """The row's own bound, and on the other side the tightest that holds for the same value."""
     # Enough digits to tell a close bound from the value.
-    apart = (d for d in range(4, 8) if all(brief(row.bound, d) != brief(x, d) for x in (row.low, row.high)))
+    apart = (
+        d
+        for d in range(4, 8)
+        if all(brief(row.bound, d) != brief(x, d) for x in (row.low, row.high))
+    )
     digits = next(apart, 4) + (row.verdict == VIOLATED)
-    others = [x.bound for x in siblings if x.side != row.side and x.verdict == HOLDS and x.bound is not None]
+    others = [
+        x.bound
+        for x in siblings
+        if x.side != row.side and x.verdict == HOLDS and x.bound is not None
+    ]
     fails = row.low is not None and row.verdict in (VIOLATED, NOT_APPLICABLE)
     sign = " > " if fails else " ? " if row.verdict == INCONCLUSIVE else " <= "
     own, measured = brief(row.bound, digits), _measured(row, digits)
@@ -61,8 +83,10 @@ class _Notes(dict[str, int]):
 def _remarks(row: Verdict) -> list[str]:
     wide = row.evidence == EXACT and ".." in _measured(row, 4)
     return [
-        f"Not as expected, which was: {row.expected}." * (row.contradicts and row.expected != HOLDS),
-        f"Measured: {row.quantity}, by {row.method}." * (row.quantity not in (*_MEANS, "every path")),
+        f"Not as expected, which was: {row.expected}."
+        * (row.contradicts and row.expected != HOLDS),
+        f"Measured: {row.quantity}, by {row.method}."
+        * (row.quantity not in (*_MEANS, "every path")),
         "These limits are proved in ball arithmetic, not sampled." * wide,
         row.note,
     ]
@@ -71,23 +95,33 @@ def _remarks(row: Verdict) -> list[str]:
 def _table(rows: list[Verdict], notes: _Notes) -> Table:
     siblings = _grouped(rows, lambda row: (row.quantity, row.policy, row.T))
     lines = []
-    for group in _grouped(rows, lambda r: (r.result, r.policy, r.side, r.quantity, r.verdict, r.note)).values():
+    for group in _grouped(
+        rows, lambda r: (r.result, r.policy, r.side, r.quantity, r.verdict, r.note)
+    ).values():
         span = ""
         if len(group) > _MOST_HORIZONS:
-            span = f"The tightest of {len(group)} horizons from {group[0].T} to {group[-1].T}, all with this verdict."
+            span = (
+                f"The tightest of {len(group)} horizons from {group[0].T} to {group[-1].T}, all"
+                " with this verdict."
+            )
             group = [min(group, key=_margin)]
         for row in group:
             same = siblings[row.quantity, row.policy, row.T] if row.quantity in _MEANS else []
             word = "n/a" if row.verdict == NOT_APPLICABLE else row.verdict
             word += " as expected" * (row.verdict == row.expected == VIOLATED)
             marks = notes.marks(*_remarks(row), span)
-            lines.append((row.result, row.policy or "-", horizon(row.T), sandwich(row, same), word + marks))
+            lines.append(
+                (row.result, row.policy or "-", horizon(row.T), sandwich(row, same), word + marks)
+            )
     return Table(("Result", "Policy", "T", "Lower <= measured <= upper", "Verdict"), "llrll", lines)
 
 
 def _reasons(rows: list[Verdict]) -> Table:
     reasons = _grouped(rows, lambda row: row.note + f" Expected: {row.expected}." * row.contradicts)
-    lines = [(", ".join(dict.fromkeys(row.result for row in group)), why) for why, group in reasons.items()]
+    lines = [
+        (", ".join(dict.fromkeys(row.result for row in group)), why)
+        for why, group in reasons.items()
+    ]
     return Table(("Not applicable", "Why"), "pp", lines)
 
 
@@ -124,35 +158,60 @@ class Verdicts(Report):
                 return f"{row.verdict} against expectation"
             return "violated as expected" if row.verdict == VIOLATED else row.verdict
 
-        counts = "; ".join(f"{word}: {count}" for word, count in Counter(map(kind, self.rows)).items())
+        counts = "; ".join(
+            f"{word}: {count}" for word, count in Counter(map(kind, self.rows)).items()
+        )
         words = f"{counted(len(self.rows), 'verdict')} ({counts})."
         if any(row.paths for row in self.rows):
             words += (
-                " A single number is exact. Limits a..b are finite-sample: the chance that any in this run"
-                f" is wrong is at most {brief(self.inputs['error_rate'])} (seed {self.inputs['seed']})."
+                " A single number is exact. Limits a..b are finite-sample: the chance that any in"
+                f" this run is wrong is at most {brief(self.inputs['error_rate'])} (seed"
+                f" {self.inputs['seed']})."
             )
         elif any(row.low is not None for row in self.rows):
             words += " All the evidence is exact."
-        words += " Limits ~a..b are asymptotic, with no such guarantee." * any(r.evidence == ASYMPTOTIC for r in self.rows)
-        return words + " a+ means at least a." * any(r.high == math.inf and r.evidence == EXACT for r in self.rows)
+        words += " Limits ~a..b are asymptotic, with no such guarantee." * any(
+            r.evidence == ASYMPTOTIC for r in self.rows
+        )
+        return words + " a+ means at least a." * any(
+            r.high == math.inf and r.evidence == EXACT for r in self.rows
+        )
 
     def _blocks(self) -> list[Block]:
         document: list[Block] = []
         notes = _Notes()
         for system, rows in _grouped(self.rows, lambda row: row.system).items():
             judged = [row for row in rows if row.low is not None]
-            document += [Heading(system), *([_table(judged, notes)] if judged else []), *_coupling(judged)]
-            document += [_reasons([row for row in rows if row.low is None])] if len(judged) < len(rows) else []
+            document += [
+                Heading(system),
+                *([_table(judged, notes)] if judged else []),
+                *_coupling(judged),
+            ]
+            document += (
+                [_reasons([row for row in rows if row.low is None])]
+                if len(judged) < len(rows)
+                else []
+            )
         if notes:
             document.append(Facts([(f"({number})", note) for note, number in notes.items()]))
         for name, group in itertools.groupby(self.set_aside, lambda row: row.result):
             times = ",".join(dict.fromkeys(str(row.T) for row in group))
-            document.append(Text(f"Not decided by a short run: {name} at T = {times}. Ask for it with --only {name}."))
+            document.append(
+                Text(
+                    f"Not decided by a short run: {name} at T = {times}. Ask for it with --only"
+                    f" {name}."
+                )
+            )
         return [*document, Text(self._summary())]
 
     def _statements(self) -> list[Block]:
         judged = {row.result for row in self.rows if row.low is not None}
-        return [block for result in self.results if result.name in judged for block in catalogue.statement(result)]
+        return [
+            block
+            for result in self.results
+            if result.name in judged
+            for block in catalogue.statement(result)
+        ]
 
     def _panels(self) -> list[Panel]:
         return self.panels()

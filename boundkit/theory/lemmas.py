@@ -12,7 +12,16 @@ from boundkit.theory.constants import (
     threshold,
 )
 from boundkit.theory.lower_bounds import box_reach
-from boundkit.theory.record import ANY_SYSTEM, NO_SYSTEM, Definition, Hypothesis, Min, Piecewise, Result, ceiling
+from boundkit.theory.record import (
+    ANY_SYSTEM,
+    NO_SYSTEM,
+    Definition,
+    Hypothesis,
+    Min,
+    Piecewise,
+    Result,
+    ceiling,
+)
 from boundkit.theory.symbols import (
     B,
     C,

@@ -62,7 +62,9 @@ def proved_range(psi: Symbol, capacity: Expr, *further: Hypothesis) -> dict[str,
     conditions = (
         *further,
         Hypothesis(f"T >= {psi}^2 + 1", at_least(T, min_T), range=True),
-        Hypothesis(f"rho >= max(1/2, 1 - C/({capacity * psi}))", at_least(rho, min_rho), range=True),
+        Hypothesis(
+            f"rho >= max(1/2, 1 - C/({capacity * psi}))", at_least(rho, min_rho), range=True
+        ),
     )
     return {"min_T": min_T, "min_rho": min_rho, "conditions": conditions}
 
@@ -187,7 +189,9 @@ MAXWEIGHT_LOWER = Result(
     conditions=(
         two_queues,
         Hypothesis("rho = 1, as a limit", Eq(rho, 1)),
-        Hypothesis("T >= 9, plus psi1^2 if there is noise", at_least(T, first_horizon(psi1, 9)), range=True),
+        Hypothesis(
+            "T >= 9, plus psi1^2 if there is noise", at_least(T, first_horizon(psi1, 9)), range=True
+        ),
     ),
     tightness="Of order B T^(1/3), where Theorem 3 allows B T^(1/2).",
     errata=(errata.INTERVAL_LENGTH,),
@@ -218,7 +222,9 @@ GAP = Result(
         Hypothesis("there is no noise (Ca = Cd = 0)", Eq(C2, 0)),
         Hypothesis("rho = 1", Eq(rho, 1)),
         Hypothesis("B >= 3 sqrt(2)", 3 * sqrt(2) <= B, range=True),
-        Hypothesis("T lies in the window", at_least(T, window_start) & at_least(window_end, T), range=True),
+        Hypothesis(
+            "T lies in the window", at_least(T, window_start) & at_least(window_end, T), range=True
+        ),
     ),
     tightness="LyapOpt's half is an equality from T = 2.",
     errata=(errata.GAP_TOTAL,),

@@ -127,8 +127,12 @@ class Result:
     @property
     def symbol_names(self) -> set[str]:
         """Every symbol that the record mentions."""
-        formulas = [each.formula for each in self.constants + self.companions if each.formula is not None]
-        conditions = [each.condition for each in self.hypotheses] + [S(e.bears) for e in self.errata]
+        formulas = [
+            each.formula for each in self.constants + self.companions if each.formula is not None
+        ]
+        conditions = [each.condition for each in self.hypotheses] + [
+            S(e.bears) for e in self.errata
+        ]
         return {x.name for part in (self.bound, *formulas, *conditions) for x in part.free_symbols}
 
     def expand(self, expression: Expr) -> Expr:

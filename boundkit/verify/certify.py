@@ -33,7 +33,12 @@ def rounded(value: Expr, direction: int) -> str:
 def header(kind: str, given: Given) -> dict[str, Any]:
     parameters = {name: str(given[name]) for name in verifier.PARAMETERS}
     version = verifier.FORMAT_VERSION
-    return {"format_version": version, "kind": kind, "parameters": parameters, "precision": ctx.prec}
+    return {
+        "format_version": version,
+        "kind": kind,
+        "parameters": parameters,
+        "precision": ctx.prec,
+    }
 
 
 class _Search:
@@ -58,7 +63,9 @@ class _Search:
         value = ball(backlog / self.n)
         if value > self.bound(self.goal):
             return self.goal
-        return min(int(Enclosure.of((value / self.slope) ** 2).low), self.goal - 1) if backlog else 0
+        return (
+            min(int(Enclosure.of((value / self.slope) ** 2).low), self.goal - 1) if backlog else 0
+        )
 
     def steps(self, N: int, t: int) -> list[dict[str, Any]] | None:
         """From t to the goal, with N exact terms. None if the later terms are too uncertain."""
@@ -87,7 +94,13 @@ class _Search:
         if not (steps := self.steps(N, t)):
             return None
         least = rounded(Enclosure.of(sums[N]).low * self.n, -1)
-        return {"from_T": t + 1, "terms": N, "sum_at_least": least, "steps": steps, "covered_to": steps[-1]["to"]}
+        return {
+            "from_T": t + 1,
+            "terms": N,
+            "sum_at_least": least,
+            "steps": steps,
+            "covered_to": steps[-1]["to"],
+        }
 
     def never_reaches(self, N: int) -> dict[str, Any] | None:
         if not self.flat:
@@ -101,7 +114,13 @@ class _Search:
             return None
         ceiling_ = rounded(Enclosure.of(limit).high * self.n, 1)
         fails_from = self._last_within(Rational(ceiling_)) + 2
-        return {"from_T": None, "terms": N, "tilt": str(tilt), "backlog_at_most": ceiling_, "fails_from": fails_from}
+        return {
+            "from_T": None,
+            "terms": N,
+            "tilt": str(tilt),
+            "backlog_at_most": ceiling_,
+            "fails_from": fails_from,
+        }
 
 
 def _search(given: Given, walk: Walk) -> dict[str, Any] | None:

@@ -36,7 +36,9 @@ class Envelope:
         levels = np.concatenate([self.mean * 2.0 ** np.arange(-16, 1), self.mean + steps])
         above = levels - self.mean
         tails = (np.hypot(math.sqrt(self.variance), above) - above) / 2  # Scarf's bound
-        tails[-len(steps) :] = self.variance / 2 / (np.hypot(math.sqrt(self.variance), steps) + steps)
+        tails[-len(steps) :] = (
+            self.variance / 2 / (np.hypot(math.sqrt(self.variance), steps) + steps)
+        )
         if not self.squared:
             return levels, tails
         # (Y^2 - R^2)+ = 2 R (Y - R)+ + ((Y - R)+)^2, and the fourth moment bounds both.
@@ -85,12 +87,14 @@ def all_arrivals(system: System, T: int) -> Envelope:
 
 
 class Tally:
-    """Samples of one quantity. Its two limits are ever wrong with probability `error_rate` at most."""
+    """Samples of one quantity. The chance that its limits are ever wrong is `error_rate`."""
 
     def __init__(self, envelope: Envelope | MeanSquare, error_rate: float) -> None:
         self.error_rate, self.count = error_rate, 0
         self._zero = envelope in (MeanSquare(0),) or getattr(envelope, "mean", 1) == 0
-        self._caps, self._tails = (np.ones(1), np.zeros(1)) if self._zero else envelope.caps_and_tails()
+        self._caps, self._tails = (
+            (np.ones(1), np.zeros(1)) if self._zero else envelope.caps_and_tails()
+        )
         # A column for each cap, and a last one for no cap.
         self._sums = np.zeros((2, len(self._caps) + 1))
 
@@ -99,7 +103,9 @@ class Tally:
         below = np.searchsorted(ordered, self._caps)
         for sums, power in zip(self._sums, (1, 2)):
             running = np.concatenate([[0], np.cumsum(ordered**power)])
-            sums += np.append(running[below] + (len(ordered) - below) * self._caps**power, running[-1])
+            sums += np.append(
+                running[below] + (len(ordered) - below) * self._caps**power, running[-1]
+            )
         self.count += len(ordered)
 
     @property
@@ -121,7 +127,10 @@ class Tally:
         room = _BETS**2 - 4 * _PENALTIES * cost
         shares = np.where(room >= 0, 2 * cost / (_BETS + np.sqrt(np.abs(room))), 1)
         margins = self._caps * shares.min(axis=0)
-        low, high = (means - margins).max(), (np.minimum(means + margins, self._caps) + self._tails).min()
+        low, high = (
+            (means - margins).max(),
+            (np.minimum(means + margins, self._caps) + self._tails).min(),
+        )
         return max(float(low), 0.0) * (1 - _ROUNDING), float(high) * (1 + _ROUNDING)
 
     def normal_limits(self, count: int = 0) -> tuple[float, float]:

@@ -33,7 +33,9 @@ def psi_bound() -> Iterator[Question]:
     for H, expected in ((Integer(2), VIOLATED), (Rational(9419, 1000), HOLDS)):
         values = Values(lookup("lower"), {"H": H})
         bound = values.exact(2 * s.H * log(s.H) + 8 / s.c_lower)
-        yield _step(f"Remark 1 at H = {float(H):g}", "psi1", "upper", bound, values.exact(s.psi1), expected)
+        yield _step(
+            f"Remark 1 at H = {float(H):g}", "psi1", "upper", bound, values.exact(s.psi1), expected
+        )
 
 
 def interval_length() -> Iterator[Question]:
@@ -54,7 +56,10 @@ def independent_range() -> Iterator[Question]:
     values = Values(lookup("lower-independent"), given)
     # In units of 1/psi2, which both sides share.
     allowed = values.exact(s.sigma)
-    for name, slack, expected in (("as stated", s.C / s.B, VIOLATED), ("repaired", s.C / (sqrt(s.n) * s.B), HOLDS)):
+    for name, slack, expected in (
+        ("as stated", s.C / s.B, VIOLATED),
+        ("repaired", s.C / (sqrt(s.n) * s.B), HOLDS),
+    ):
         theta = values.exact(slack * s.n * s.B)
         where = f"Proposition 2's range {name}, n = 4"
         yield _step(where, "psi2 times the drift", "upper", allowed, theta, expected)
@@ -77,12 +82,21 @@ def stability_conditions() -> Iterator[Question]:
 
 def table_rates() -> Iterator[Question]:
     schedules = boundary.random_set(4, 42)
-    kept, every = (Integer(len(f(schedules))) for f in (boundary.kept_simplices, boundary.triangulation))
+    kept, every = (
+        Integer(len(f(schedules))) for f in (boundary.kept_simplices, boundary.triangulation)
+    )
     where = "Table 3's boundary at n = 4"
     yield _step(where, "simplices that rates come from", "lower", every, kept, VIOLATED)
 
 
 DEMONSTRATIONS: dict[str, Callable[[], Iterator[Question]]] = {
     each.__name__.replace("_", "-"): each
-    for each in (psi_bound, interval_length, independent_range, rounded_constant, stability_conditions, table_rates)
+    for each in (
+        psi_bound,
+        interval_length,
+        independent_range,
+        rounded_constant,
+        stability_conditions,
+        table_rates,
+    )
 }

@@ -28,12 +28,14 @@ from boundkit.verify.strategies import Recipe, Wanted
 _ROUND = 200
 _CONFIRMING_PATHS = 2**16
 _LARGEST_RATIO = 1e6
+_SHRINKING_SECONDS = 20
 
 
 @dataclass(frozen=True)
 class Candidate:
     """`ratio` compares what is measured with the bound, each less the arrivals of slot T."""
 
+    recipe: Recipe
     system: System
     policy: Any
     T: int
@@ -58,7 +60,9 @@ def require_refutable(result: Result, side: str) -> None:
         )
     measured = any(constant.formula is None for constant in result.constants)
     if measured or result.quantity not in METRICS or result.name == "gap":
-        raise InputError(f"{result.name} is not a formula for every system of a class; use `check`", side)
+        raise InputError(
+            f"{result.name} is not a formula for every system of a class; use `check`", side
+        )
 
 
 def require_searchable(n: tuple[int, int], T: tuple[int, int]) -> None:
@@ -91,14 +95,16 @@ class Search:
     confirmations: int = 0
     tried: dict[Any, Candidate | None] = field(default_factory=dict)
 
-    def _screened(self, system: System, policy: Any, T: int) -> Candidate | None:
+    def _screened(self, recipe: Recipe, system: System, policy: Any, T: int) -> Candidate | None:
         """A quick simulation, two standard errors to the bound's advantage."""
         scope = Scope(self.result, system)
         if scope.obstacle or scope.undefined(T):
             return None
         plan = self.settings.plan(system, [policy])
         found = sampling.estimate(plan, [T], BLOCK, Runner(progress=False))
-        mean, error = (x[0, 0, METRICS.index(self.result.quantity)] for x in (found.mean, found.stderr))
+        mean, error = (
+            x[0, 0, METRICS.index(self.result.quantity)] for x in (found.mean, found.stderr)
+        )
         bound = float(scope.exact(self.result.bound, T))
         common = float(sum(system.rate_at(T))) * (self.result.quantity == "total")
         if self.result.side == "upper":
@@ -107,7 +113,7 @@ class Search:
             larger, smaller = bound - common, mean + 2 * error - common
         tiny = 1e-9 * max(abs(bound), mean)
         ratio = larger / smaller if smaller > tiny else _LARGEST_RATIO * (larger > smaller + tiny)
-        return Candidate(system, policy, T, float(min(max(ratio, 0), _LARGEST_RATIO)))
+        return Candidate(recipe, system, policy, T, float(min(max(ratio, 0), _LARGEST_RATIO)))
 
     def _confirmed(self, candidate: Candidate) -> Candidate:
         """On fresh samples. The k-th attempt gets 1/(k (k + 1)) of the error rate."""
@@ -119,14 +125,19 @@ class Search:
             paths=_CONFIRMING_PATHS,
             runner=replace(self.settings.runner, progress=False),
         )
-        check = Check(system=candidate.system, result=self.result, policies=(candidate.policy,), horizons=(candidate.T,))
+        check = Check(
+            system=candidate.system,
+            result=self.result,
+            policies=(candidate.policy,),
+            horizons=(candidate.T,),
+        )
         (row,) = judge([check], fresh).rows
         return replace(candidate, verdict=row if row.verdict == VIOLATED else None)
 
     def _attempt(self, recipe: Recipe, policy: Any, T: int) -> Candidate | None:
         key = (strategies.build(recipe, self.wanted), policy, T)
         if key not in self.tried:
-            candidate = self._screened(*key)
+            candidate = self._screened(recipe, *key)
             if candidate and candidate.ratio > 1 + 1e-9:
                 candidate = self._confirmed(candidate)
             self.tried[key] = candidate
@@ -135,6 +146,7 @@ class Search:
     def run(self, seconds: float) -> None:
         """Rounds of hypothesis, which climbs towards a larger ratio and shrinks what breaks."""
         started, bar = time.monotonic(), progress_bar("searching", seconds)
+        deadline = end = started + seconds
 
         @hypothesis.settings(
             database=None,
@@ -145,14 +157,23 @@ class Search:
             suppress_health_check=list(hypothesis.HealthCheck),
             verbosity=hypothesis.Verbosity.quiet,
         )
-        @hypothesis.given(st.integers(*self.horizons), strategies.recipes(self.wanted), st.sampled_from(self.policies))
+        @hypothesis.given(
+            st.integers(*self.horizons),
+            strategies.recipes(self.wanted),
+            st.sampled_from(self.policies),
+        )
         def attempt(T: int, recipe: Recipe, policy: Any) -> None:
-            if (spent := time.monotonic() - started) > seconds and self.tried:
+            nonlocal deadline
+            if (now := time.monotonic()) > deadline and self.tried:
                 raise _OutOfTime
-            bar.update(min(spent, seconds) - bar.n)
+            bar.update(min(now - started, seconds) - bar.n)
             candidate = self._attempt(recipe, policy, T)
             hypothesis.target(candidate.ratio if candidate else -1.0)
             if candidate and candidate.verdict:
+                # Leave time to finish the shrinking by hand.
+                deadline = (
+                    deadline if self.found else now + min((end - now) / 2, _SHRINKING_SECONDS)
+                )
                 self.found = candidate
                 raise _Broken
             if candidate and (not self.closest or candidate.ratio > self.closest.ratio):
@@ -161,3 +182,17 @@ class Search:
         with _no_files_left(), bar, contextlib.suppress(_Broken, _OutOfTime):
             for number in itertools.count():
                 hypothesis.seed(sampling.digest(self.settings.seed, number))(attempt)()
+        while self.found and (smaller := self._smaller(self.found, end)):
+            self.found = smaller
+
+    def _smaller(self, found: Candidate, end: float) -> Candidate | None:
+        """A simpler system, or a shorter horizon, that is confirmed too."""
+        shorter = {found.T // 2, found.T * 3 // 4, found.T // 10 * 10, found.T - 1}
+        steps = [(recipe, found.T) for recipe in strategies.simpler(found.recipe, self.wanted)]
+        steps += [(found.recipe, T) for T in sorted(shorter) if self.horizons[0] <= T < found.T]
+        for recipe, T in steps:
+            known = len(self.tried)
+            candidate = self._attempt(recipe, found.policy, T) if time.monotonic() < end else None
+            if candidate and candidate.verdict and len(self.tried) > known:
+                return candidate
+        return None

@@ -14,7 +14,15 @@ from boundkit.verify import lemmas, means
 from boundkit.verify.demonstrations import DEMONSTRATIONS
 from boundkit.verify.measuring import Quantity, Sampler, Settings, budget
 from boundkit.verify.question import Question, sentences
-from boundkit.verify.records import EXACT, HOLDS, INCONCLUSIVE, NOT_APPLICABLE, VIOLATED, Check, Verdict
+from boundkit.verify.records import (
+    EXACT,
+    HOLDS,
+    INCONCLUSIVE,
+    NOT_APPLICABLE,
+    VIOLATED,
+    Check,
+    Verdict,
+)
 from boundkit.verify.scope import Scope, profile_of
 
 DEFAULT_HORIZONS = (10, 100)
@@ -46,7 +54,11 @@ def every_result(template: Check) -> list[Check]:
     """A check of each result that speaks of systems, and of the template's policies."""
     names = [policy.name for policy in template.policies]
     return [
-        replace(template, result=result, optional=result.quantity == "squares" or name == "lyapopt-general")
+        replace(
+            template,
+            result=result,
+            optional=result.quantity == "squares" or name == "lyapopt-general",
+        )
         for name, result in CATALOGUE.items()
         if result.model_class is not NO_SYSTEM and (not names or result.policy in (None, *names))
     ]
@@ -61,7 +73,9 @@ def _horizons(check: Check, scope: Scope) -> tuple[int, ...]:
     if check.horizons:
         return check.horizons
     if scope.result.name == "gap" and not scope.obstacle:
-        first, last = (int(scope.exact(scope.result.companion(f"window_{end}"), 1)) for end in ("start", "end"))
+        first, last = (
+            int(scope.exact(scope.result.companion(f"window_{end}"), 1)) for end in ("start", "end")
+        )
         if 0 <= last - first <= 2500:
             return tuple(range(first, last + 1))
         if first < min(last, 10**5):
@@ -79,7 +93,9 @@ def _ask(check: Check, settings: Settings) -> Iterator[Question | Verdict]:
         check.system.trace.require(asking.horizons[-1])
     names = [policy.name for policy in check.policies]
     if result.policy and names and result.policy not in names and result.name != "gap":
-        raise InputError(f"{result.name} speaks of {result.policy} alone; name that, or none", "policy")
+        raise InputError(
+            f"{result.name} speaks of {result.policy} alone; name that, or none", "policy"
+        )
     reasons = {T: scope.obstacle or scope.undefined(T) for T in asking.horizons}
     yield from (asking.row(result.policy, T, note=why) for T, why in reasons.items() if why)
     if horizons := tuple(T for T, why in reasons.items() if not why):
@@ -131,7 +147,11 @@ def _expected(check: Check, row: Verdict) -> str:
 def judge(checks: Sequence[Check], settings: Settings) -> Judgement:
     asked = [(check, each) for check in checks for each in _ask(check, settings)]
     for check, each in asked:
-        if check.evidence == EXACT and isinstance(each, Question) and (each.sampled or each.beforehand):
+        if (
+            check.evidence == EXACT
+            and isinstance(each, Question)
+            and (each.sampled or each.beforehand)
+        ):
             raise InputError(
                 f"{each.row.result} has no exact value on {each.row.system} at T = {each.row.T}; "
                 "leave this out to allow simulation",

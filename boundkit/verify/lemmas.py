@@ -52,7 +52,11 @@ def brownian_maximum(asking: Asking) -> Iterator[Question]:
         envelope = Envelope(math.sqrt(2 * spread / math.pi), spread * (1 - 2 / math.pi))
         job = functionals.BrownianMaxima(float(sigma), float(theta))
         others: list[tuple[Exact | Quantity, Rational, str]] = [
-            (Exact(brownian.expected_maximum(sigma, theta, T), "quadrature"), Rational(1, 10**20), "1e-20"),
+            (
+                Exact(brownian.expected_maximum(sigma, theta, T), "quadrature"),
+                Rational(1, 10**20),
+                "1e-20",
+            ),
             (Quantity(job, scope.system, None, T, 0, envelope), Rational(1, 50), "2%"),
         ]
         for value, tolerance, shown in others[: 1 if asking.check.evidence == EXACT else 2]:
@@ -66,15 +70,21 @@ def coupling_gap(asking: Asking) -> Iterator[Question]:
     if asking.horizons[-1] > MOST_COUPLED_STEPS:
         raise LimitError(f"is past the limit of {MOST_COUPLED_STEPS:,} for a coupling", "T")
     sides = ((walk.up, walk.p), (walk.down, walk.q))
-    job = functionals.CouplingGaps(*(coupling.OnOffSteps(float(x * p), float(x * x * p * (1 - p))) for x, p in sides))
+    job = functionals.CouplingGaps(
+        *(coupling.OnOffSteps(float(x * p), float(x * x * p * (1 - p))) for x, p in sides)
+    )
     omega = scope.values.given["omega"]
     c_bar_per_omega = float(scope.exact(symbols.c_bar, 1) / omega)
     for T in asking.horizons:
         # Doob: each of the two maxima has a root mean square of at most 2 sigma sqrt(T).
         envelope = MeanSquare(16 * float(walk.variance) * T)
-        dyadic, stepwise = (Quantity(job, scope.system, None, T, k, envelope, asking.asymptotic) for k in (0, 1))
+        dyadic, stepwise = (
+            Quantity(job, scope.system, None, T, k, envelope, asking.asymptotic) for k in (0, 1)
+        )
 
-        def measurements(sampler: Sampler, a: Quantity = dyadic, b: Quantity = stepwise) -> dict[str, float]:
+        def measurements(
+            sampler: Sampler, a: Quantity = dyadic, b: Quantity = stepwise
+        ) -> dict[str, float]:
             gap, other = sampler.estimate(a), sampler.estimate(b)
             return {
                 "gap": gap,
@@ -90,7 +100,10 @@ def coupling_gap(asking: Asking) -> Iterator[Question]:
             row=replace(question.row, note=f"At omega = {omega}; the true omega is unknown."),
             alongside=(stepwise,),
             most_paths=_COUPLED_PATHS,
-            miss=(INCONCLUSIVE, "This coupling misses the bound; the lemma claims only that one exists."),
+            miss=(
+                INCONCLUSIVE,
+                "This coupling misses the bound; the lemma claims only that one exists.",
+            ),
             measurements=measurements,
         )
 
@@ -99,13 +112,21 @@ def every_path(asking: Asking) -> Iterator[Verdict]:
     """Rounding may use up 1e-9 of all that arrived; more than that is a violation."""
     system, settings, horizons = asking.scope.system, asking.settings, asking.horizons
     plan, job = settings.plan(system, asking.policies), functionals.pathwise_margins
-    longest = Quantity(job, system, plan.policies[0], horizons[-1], 0, all_arrivals(system, horizons[-1]))
-    paths = 1 if system.deterministic else min(budget(settings, longest, 0.1), settings.paths or 1024)
-    found = np.concatenate(list(sampling.batches(job, plan, horizons, range(paths), settings.runner)), -1)
+    longest = Quantity(
+        job, system, plan.policies[0], horizons[-1], 0, all_arrivals(system, horizons[-1])
+    )
+    paths = (
+        1 if system.deterministic else min(budget(settings, longest, 0.1), settings.paths or 1024)
+    )
+    found = np.concatenate(
+        list(sampling.batches(job, plan, horizons, range(paths), settings.runner)), -1
+    )
     for (p, policy), (h, T) in itertools.product(enumerate(plan.policies), enumerate(horizons)):
         totals, bounds = found[p, h]
         worst = np.argmin(totals - bounds)
-        broken = bounds[worst] - totals[worst] > 1e-9 * max(all_arrivals(system, T).mean, bounds[worst])
+        broken = bounds[worst] - totals[worst] > 1e-9 * max(
+            all_arrivals(system, T).mean, bounds[worst]
+        )
         total = float(totals[worst])
         yield asking.row(
             policy,
@@ -152,4 +173,6 @@ def one_step_drift(asking: Asking) -> Iterator[Question | Verdict]:
         f"Checked at {len(margins)} states outside the finite set, not at all of them;",
         f"shown at the tightest{state}.",
     )
-    yield Question(asking.row("lyapopt", None, note=note), Enclosure.of(bound), Exact(value, "expectation"))
+    yield Question(
+        asking.row("lyapopt", None, note=note), Enclosure.of(bound), Exact(value, "expectation")
+    )

@@ -51,6 +51,7 @@ class Asking:
 
     def row(self, policy: Any, T: int | None, **known: Any) -> Verdict:
         result = self.scope.result
+        labels: dict[str, Any]
         labels = {"result": result.name, "side": result.side, "quantity": result.quantity}
         name = getattr(policy, "name", policy)
         return Verdict(system=self.scope.system.name, policy=name, T=T, **(labels | known))
@@ -58,14 +59,18 @@ class Asking:
     def value(self, policy: Any, T: int) -> Exact | Quantity:
         system, metric = self.scope.system, self.scope.result.quantity
         if self.check.evidence in (None, EXACT):
-            known = _cached_exact_values(system, policy.name, metric, self.horizons, self.settings.ties)
+            known = _cached_exact_values(
+                system, policy.name, metric, self.horizons, self.settings.ties
+            )
             if T in known:
                 return known[T]
         envelope = replace(all_arrivals(system, T), squared=metric == "squares")
         series = METRICS.index(metric)
         return Quantity(sampling.samples, system, policy, T, series, envelope, self.asymptotic)
 
-    def question(self, policy: Any, T: int, value: Exact | Quantity, bound: Expr | None = None) -> Question:
+    def question(
+        self, policy: Any, T: int, value: Exact | Quantity, bound: Expr | None = None
+    ) -> Question:
         """A miss outside the proved range refutes nothing."""
         scope = self.scope
         outside = scope.outside_range(T)
@@ -73,7 +78,11 @@ class Asking:
         question = Question(self.row(policy, T, note=outside), claimed, value)
         if outside:
             return replace(question, miss=(NOT_APPLICABLE, "A miss there refutes nothing."))
-        return replace(question, miss=(INCONCLUSIVE, _MISS_IN_RANGE)) if scope.result.minimax else question
+        return (
+            replace(question, miss=(INCONCLUSIVE, _MISS_IN_RANGE))
+            if scope.result.minimax
+            else question
+        )
 
 
 def plain(asking: Asking) -> Iterator[Question]:
@@ -133,12 +142,14 @@ def general_drift(asking: Asking) -> Iterator[Question]:
     for T in asking.horizons:
         # Each term is at least -2 spare total(t) - |lambda|^2, and total(t) <= Y.
         Y, slope = all_arrivals(system, T), 2 * spare * (T - 1)
-        base = (T - 1) * (ceiling + max(rate @ rate for rate in rates))
+        base = (T - 1) * (ceiling + max(float(rate @ rate) for rate in rates))
         envelope = Envelope(base + slope * Y.mean, slope**2 * Y.variance)
         shortfall = Quantity(job, system, policy, T, 0, envelope, asking.asymptotic)
         least = -system.n * (T - 1) * (scope.profile.Ca**2 + scope.profile.Cd**2)
 
-        def bound(limits: Limits, T: int = T, q: Quantity = shortfall, least: Expr = least) -> Enclosure:
+        def bound(
+            limits: Limits, T: int = T, q: Quantity = shortfall, least: Expr = least
+        ) -> Enclosure:
             drifts = (ceiling * (T - 1) - each for each in reversed(limits(q)))
             sums = (greatest([Rational(drift), least]) for drift in drifts)
             return Enclosure(*(scope.exact(scope.result.bound, T, drift=each) for each in sums))
@@ -153,22 +164,27 @@ def general_drift(asking: Asking) -> Iterator[Question]:
 def workload_weights(system: System) -> tuple[Vector, ...]:
     """The prices of the busiest phases, and equal weights."""
     loads = sorted(profile_of(system).loads, key=lambda load: -float(load.rho))
-    return tuple(dict.fromkeys([*list(dict.fromkeys(x.weights for x in loads))[:3], (ONE,) * system.n]))
+    return tuple(
+        dict.fromkeys([*list(dict.fromkeys(x.weights for x in loads))[:3], (ONE,) * system.n])
+    )
 
 
 @dataclass(frozen=True)
 class Workload:
-    """The workload bound at one horizon: exact with no noise, else at its lower confidence limit."""
+    """The bound at one horizon: exact with no noise, else at its lower confidence limit."""
 
     bound: Enclosure | Callable[[Limits], Enclosure]
     beforehand: dict[Quantity, int]
     measurements: Callable[[Sampler], dict[str, float]]
 
 
-def workload_bounds(scope: Scope, horizons: Sequence[int], settings: Settings) -> dict[int, Workload]:
+def workload_bounds(
+    scope: Scope, horizons: Sequence[int], settings: Settings
+) -> dict[int, Workload]:
     system, weights = scope.system, workload_weights(scope.system)
     certain = system.replayed_trace or not any(any(p.arrival_variances) for p in system.phases)
-    replays = [replay.workload(system, w, horizons if certain else horizons[:1] * (horizons[0] == 1)) for w in weights]
+    replayed = [T for T in horizons if certain or T == 1]
+    replays = [replay.workload(system, w, replayed) for w in weights]
     job = functionals.PooledBacklog(weights)
 
     def at(T: int) -> Workload:
@@ -177,7 +193,9 @@ def workload_bounds(scope: Scope, horizons: Sequence[int], settings: Settings) -
 
         if T in replays[0]:
             return Workload(with_backlog(greatest(each[T] for each in replays)), {}, lambda _: {})
-        parts = [Quantity(job, system, None, T, k, all_arrivals(system, T)) for k in range(len(weights))]
+        parts = [
+            Quantity(job, system, None, T, k, all_arrivals(system, T)) for k in range(len(weights))
+        ]
         # One number of paths for all horizons, so that they share a run.
         paths = min(budget(settings, replace(parts[0], T=horizons[-1]), 0.5), 32768)
         arrivals = float(scope.at(T)["mean_arrivals"])
@@ -197,4 +215,10 @@ def workload(asking: Asking) -> Iterator[Question]:
             note = "The bound is itself simulated, and is shown at its lower confidence limit."
             row = asking.row(policy, T, note=note if found.beforehand else "")
             value = asking.value(policy, T)
-            yield Question(row, found.bound, value, beforehand=found.beforehand, measurements=found.measurements)
+            yield Question(
+                row,
+                found.bound,
+                value,
+                beforehand=found.beforehand,
+                measurements=found.measurements,
+            )

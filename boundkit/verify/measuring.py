@@ -75,7 +75,9 @@ class Sampler:
             plan = self.settings.plan(system, policies)
             for batch in sampling.batches(job, plan, horizons, paths, self.settings.runner):
                 for q in members:
-                    self.tallies[q].add(batch[policies.index(q.policy), horizons.index(q.T), q.series])
+                    self.tallies[q].add(
+                        batch[policies.index(q.policy), horizons.index(q.T), q.series]
+                    )
 
     def limits(self, quantity: Quantity, forecast: int = 0) -> tuple[float, float]:
         tally = self.tallies[quantity]

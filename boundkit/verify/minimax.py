@@ -57,14 +57,19 @@ def _proposals(given: Given, t: int) -> list[tuple[float, float, float]]:
         return plain[:1]
     # At rho < 1 a smaller box has less downward drift, with the same noise.
     smallest = B if rho == 1 else min(B, math.hypot(Ca, Cd) / math.sqrt(t) / 20)
-    ranges = [(math.log(smallest), math.log(B)), *((-_SKEW, _SKEW) if C else (0, 0) for C in (Ca, Cd))]
+    ranges = [
+        (math.log(smallest), math.log(B)),
+        *((-_SKEW, _SKEW) if C else (0, 0) for C in (Ca, Cd)),
+    ]
 
     def loss(point: Any) -> float:
         b, u, v = np.exp(point)
         laws = ((rho * b, Ca, max(u, Ca / (rho * b))), (b, Cd, max(v, Cd / b)))
         return -_backlog(t, *(_two_point(*law) for law in laws))
 
-    best = optimize.differential_evolution(loss, ranges, rng=0, popsize=30, maxiter=30, tol=0, polish=False)
+    best = optimize.differential_evolution(
+        loss, ranges, rng=0, popsize=30, maxiter=30, tol=0, polish=False
+    )
     return [tuple(np.exp(best.x)), *plain]
 
 
@@ -79,7 +84,10 @@ def _laws(given: Given, b: float, u: float, v: float) -> dict[str, Any]:
             return {"values": [str(tidy(mean / unit))], "probabilities": ["1"]}
         low, jump, p = _two_point(mean, deviation, greatest([near(skew), tidy(deviation / mean)]))
         values, chances = (low / unit, (low + jump) / unit), (1 - p, p)
-        return {"values": [str(tidy(x)) for x in values], "probabilities": [str(tidy(x)) for x in chances]}
+        return {
+            "values": [str(tidy(x)) for x in values],
+            "probabilities": [str(tidy(x)) for x in chances],
+        }
 
     return {
         "limit": str(limit),

@@ -31,19 +31,29 @@ def measured(
 
     def curve(p: int, m: int) -> Curve:
         name, mean, margin = policies[p].name, found.mean[p, :, m], Z_95 * found.stderr[p, :, m]
-        return Curve(POLICY_LABELS.get(name, name), horizons, mean, mean - margin, mean + margin, name)
+        return Curve(
+            POLICY_LABELS.get(name, name), horizons, mean, mean - margin, mean + margin, name
+        )
 
     return {metric: [curve(p, m) for p in range(len(policies))] for m, metric in enumerate(METRICS)}
 
 
-def workload_curve(scope: Scope, horizons: Sequence[int], settings: Settings) -> list[tuple[float, float]]:
+def workload_curve(
+    scope: Scope, horizons: Sequence[int], settings: Settings
+) -> list[tuple[float, float]]:
     """At each horizon the workload bound's estimate, and its lower confidence limit."""
     bounds = workload_bounds(scope, horizons, settings).values()
     targets = {quantity: paths for each in bounds for quantity, paths in each.beforehand.items()}
     sampler = Sampler(settings, targets)
     sampler.extend(targets)
-    sure = [(each.bound(sampler.limits) if callable(each.bound) else each.bound).middle for each in bounds]
-    return [(each.measurements(sampler).get("bound_estimate", low), low) for each, low in zip(bounds, sure)]
+    sure = [
+        (each.bound(sampler.limits) if callable(each.bound) else each.bound).middle
+        for each in bounds
+    ]
+    return [
+        (each.measurements(sampler).get("bound_estimate", low), low)
+        for each, low in zip(bounds, sure)
+    ]
 
 
 def bound_curve(scope: Scope, horizons: Sequence[int], settings: Settings) -> Curve:
@@ -52,17 +62,28 @@ def bound_curve(scope: Scope, horizons: Sequence[int], settings: Settings) -> Cu
         estimates = [estimate for estimate, _ in workload_curve(scope, horizons, settings)]
         return Curve("Workload bound", horizons, estimates, kind="lower")
     label = {"user": "Your claim", "boundkit": result.name}.get(result.source, result.source)
-    values = [np.nan if scope.undefined(T) else float(scope.exact(result.bound, T)) for T in horizons]
+    values = [
+        np.nan if scope.undefined(T) else float(scope.exact(result.bound, T)) for T in horizons
+    ]
     proved = [not scope.outside_range(T) for T in horizons]
     if not any(proved) and (first := scope.values.number(result.min_T) or 0) > horizons[-1]:
-        label += f", proved from T = {float(first):.2g} if ω = {scope.values.given['omega']}".replace("e+", "e")
+        label += (
+            f", proved from T = {float(first):.2g} if ω = {scope.values.given['omega']}".replace(
+                "e+", "e"
+            )
+        )
     elif not all(proved):
         label += ", dotted where not proved"
     return Curve(label, horizons, values, policy=result.policy, kind=result.side, proved=proved)
 
 
 def sandwich(
-    system: System, results: Sequence[Result], policies: Sequence[Any], T: int, settings: Settings, omega: Any
+    system: System,
+    results: Sequence[Result],
+    policies: Sequence[Any],
+    T: int,
+    settings: Settings,
+    omega: Any,
 ) -> Panel:
     plan = settings.plan(system, policies)
     horizons = grid(min(T, max(100, int(5e9 / 256 / plan.cost))))

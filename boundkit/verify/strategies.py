@@ -1,5 +1,6 @@
 """hypothesis strategies for systems in a model class. They shrink to small, round numbers."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -93,11 +94,18 @@ def recipes(wanted: Wanted) -> st.SearchStrategy[Recipe]:
 def _law(noise: Noise, means: Vector, turn: int, most: Expr | None, mean: Vector | None) -> Law:
     """Scaled down, if need be, to a mean variance of `most` squared."""
     n = len(means)
-    levels = [noise.level * (x != 0 and (not noise.concentrated or i == turn % n)) for i, x in enumerate(means)]
+    levels = [
+        noise.level * (x != 0 and (not noise.concentrated or i == turn % n))
+        for i, x in enumerate(means)
+    ]
     variance = sum(level * x**2 for level, x in zip(levels, means))
     if noise.law == "poisson" and (most is None or sum(means) <= n * most**2):
         return Poisson(mean=mean)
-    share = ONE if most is None or variance <= n * most**2 else floor(100 * n * most**2 / variance) / 100
+    share = (
+        ONE
+        if most is None or variance <= n * most**2
+        else floor(100 * n * most**2 / variance) / 100
+    )
     if noise.law == "constant" or share * variance == 0:
         return Constant(mean=mean)
     if noise.law == "gamma":
@@ -134,7 +142,7 @@ def build(recipe: Recipe, wanted: Wanted) -> System:
 
         listed = list(map(turned, points))
         kinds = {"finite": Finite, "hull": Hull, "box": lambda rows: Box(rows[0])}
-        schedules: Schedules = kinds[recipe.kind](listed)  # type: ignore[operator]
+        schedules: Schedules = kinds[recipe.kind](listed)
         load = wanted.rho * recipe.load / (1 + turn * (recipe.moving == "load"))
         rate = tuple(load * x for x in turned(mixed))
         arrivals = _law(recipe.arrivals, rate, turns["noise"], wanted.Ca, rate)
@@ -143,6 +151,20 @@ def build(recipe: Recipe, wanted: Wanted) -> System:
 
     phases = [phase(turn) for turn in range({"nothing": 1, "load": 2}.get(recipe.moving, n))]
     return System(phases=phases if len(set(phases)) > 1 else [replace(phases[0], slots=1)])
+
+
+def simpler(recipe: Recipe, wanted: Wanted) -> Iterator[Recipe]:
+    """Steps that change several choices at once, and which hypothesis therefore seldom finds."""
+    entries, fewer = recipe.entries, max(recipe.n - 1, wanted.n[0])
+    yield replace(recipe, kind="finite", rows=1, width=1, entries=((0,) * _SIDE,) * _SIDE)
+    yield replace(recipe, entries=tuple(tuple(x // 2 for x in row) for row in entries))
+    for k in range(recipe.width * (recipe.width > 1)):
+        narrower = tuple((*row[:k], *row[k + 1 :], 0) for row in entries)
+        yield replace(recipe, n=fewer, width=recipe.width - 1, entries=narrower)
+    for side in ("arrivals", "departures"):
+        for plainer in ({"law": "constant"}, {"law": "two-point", "level": 1, "shared": False}):
+            yield replace(recipe, **{side: replace(getattr(recipe, side), **plainer)})
+    yield from (replace(recipe, slots=1), replace(recipe, load=ONE), replace(recipe, n=fewer))
 
 
 def span(value: Any, argument: str, least: int = 1) -> tuple[int, int]:
@@ -172,7 +194,12 @@ def systems(
     `lattice` keeps to systems that `optimal` can solve.
     """
     given = parsing.parameters({"B": B, "Ca": Ca, "Cd": Cd, "rho": rho})
-    facts = {"dominated": dominated, "independent": independent, "stationary": stationary, "lattice": lattice}
+    facts = {
+        "dominated": dominated,
+        "independent": independent,
+        "stationary": stationary,
+        "lattice": lattice,
+    }
     wanted = Wanted(span(n, "n"), **given, **facts)
     limits.QUEUES.enforce(wanted.n[1], "n")
     return recipes(wanted).map(lambda recipe: build(recipe, wanted))

@@ -42,7 +42,9 @@ def _agrees(stated: Any, proved: Expr, side: int, what: str) -> Expr:
     """A stated limit must be on the safe side of the proved one, and match it to 11 digits."""
     number = parsing.number(stated, what)
     safe = sign(side * (number - proved)) in (0, 1)
-    _require(safe and sign(abs(proved) / 10**11 - abs(number - proved)) in (0, 1), f"{what} is wrong")
+    _require(
+        safe and sign(abs(proved) / 10**11 - abs(number - proved)) in (0, 1), f"{what} is wrong"
+    )
     return number
 
 
@@ -75,12 +77,17 @@ def _lower(certificate: Mapping[str, Any], given: Given) -> None:
         _require(from_T == 1 and not N and not certificate["steps"], "with no noise from_T is 1")
         return
     if from_T is None:
-        s, T = parsing.number(certificate["tilt"], "tilt"), parsing.whole(certificate["fails_from"], "T")
+        s, T = (
+            parsing.number(certificate["tilt"], "tilt"),
+            parsing.whole(certificate["fails_from"], "T"),
+        )
         _require(s > 0, "the tilt is not positive")
         limit = Enclosure.of(walk.maxima(N)[N] + walk.all_later_terms(N, s)) * n
         ceiling = _agrees(certificate["backlog_at_most"], limit.high, 1, "backlog_at_most")
         _require(sign(claimed(T) - ceiling) == 1, "the bound does not pass the ceiling")
-        _require(T > 1 and sign(claimed(T - 1) - ceiling) != 1, "fails_from is not the first such T")
+        _require(
+            T > 1 and sign(claimed(T - 1) - ceiling) != 1, "fails_from is not the first such T"
+        )
         return
     T = parsing.whole(from_T, "from_T")
     earlier_fails = T == 1 or (T - 2 <= N and sign(claimed(T - 1) - backlog(T - 2).high) == 1)
@@ -88,17 +95,26 @@ def _lower(certificate: Mapping[str, Any], given: Given) -> None:
     _agrees(certificate["sum_at_least"], backlog(N).low, -1, "sum_at_least")
     for step in certificate["steps"]:  # both sides only grow, so one comparison covers a range
         _require(step["from"] == T <= parsing.whole(step["to"], "to"), f"no step starts at T = {T}")
-        least = _agrees(step["backlog_at_least"], max(backlog(T - 1).low, Rational(0)), -1, f"the step at T = {T}")
+        least = _agrees(
+            step["backlog_at_least"],
+            max(backlog(T - 1).low, Rational(0)),
+            -1,
+            f"the step at T = {T}",
+        )
         _require(sign(least - claimed(step["to"])) in (0, 1), f"the step at T = {T} goes too far")
         T = step["to"] + 1
     k, sigma = T - 1, ball(walk.variance).sqrt()  # k is the first term that no step covers
-    _require(certificate["steps"] and k > 1 and certificate["covered_to"] == k, "the steps stop early")
+    _require(
+        certificate["steps"] and k > 1 and certificate["covered_to"] == k, "the steps stop early"
+    )
     if walk.theta == 0:
         gain = 1 / (2 * arb.pi()).sqrt() - walk.beta / (2 * sigma * arb(k).sqrt())
         need = ball(theorem.exact(symbols.c1)) / 2 * (arb(k) / (k - 1)).sqrt()
         _require(gain > need, "the induction does not start where the steps end")
     else:
-        _require(sign((k - 1) * walk.theta**2 - walk.variance) in (0, 1), "the bound is not yet flat")
+        _require(
+            sign((k - 1) * walk.theta**2 - walk.variance) in (0, 1), "the bound is not yet flat"
+        )
 
 
 def witness(given: Given, T: int, laws: Mapping[str, Any]) -> System:
@@ -122,7 +138,9 @@ def _minimax(certificate: Mapping[str, Any], given: Given) -> None:
         profile = Profile(system)
         for name in PARAMETERS[1:]:
             inside = sign(given[name] - getattr(profile, name)) in (0, 1)
-            _require(inside, f"the witness for T = {T} is outside the class: its {name} is too large")
+            _require(
+                inside, f"the witness for T = {T} is outside the class: its {name} is too large"
+            )
         _require(profile.dominated, f"the witness for T = {T} is not dominated")
         _agrees(row["lower"], witness_total(system, T), -1, f"lower at T = {T}")
         for key, name in (("upper", "lyapopt"), ("upper_whole_class", "maxweight")):
@@ -138,7 +156,9 @@ def verify(certificate: Mapping[str, Any]) -> None:
     if certificate["format_version"] != FORMAT_VERSION:
         raise InputError("has a format that this release does not know; upgrade boundkit")
     try:
-        given = {name: parsing.parameter(name, certificate["parameters"][name]) for name in PARAMETERS}
+        given = {
+            name: parsing.parameter(name, certificate["parameters"][name]) for name in PARAMETERS
+        }
         precision = parsing.whole(certificate["precision"], "precision", 64)
         _require(precision <= MOST_PRECISION, "its precision is too high to check")
         with ctx.workprec(precision):

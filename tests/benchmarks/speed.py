@@ -1,6 +1,6 @@
 """Table 3's workload on the kernels, against a plain NumPy simulator timed in the same run.
 
-    python tests/benchmarks/speed.py
+python tests/benchmarks/speed.py
 """
 
 import time
@@ -30,7 +30,10 @@ def baseline(system, paths):
         maxweight += arrivals
         np.subtract(lyapopt.T[:, :, None], schedules.T[:, None], out=short)
         np.maximum(short, 0, out=short)
-        choices = np.einsum("ipj,ipj->pj", short, short).argmin(1), (maxweight @ schedules.T).argmax(1)
+        choices = (
+            np.einsum("ipj,ipj->pj", short, short).argmin(1),
+            (maxweight @ schedules.T).argmax(1),
+        )
         for queues, choice in zip((lyapopt, maxweight), choices):
             chosen = schedules[choice]
             queues -= rng.standard_gamma(chosen * chosen) / chosen
@@ -54,7 +57,9 @@ def main():
             [
                 nanoseconds(lambda paths, s=system: baseline(s, paths), size),
                 *(
-                    nanoseconds(lambda paths, p=plan, w=w: estimate(p, [T], paths, Runner(w)), 2**17 // n)
+                    nanoseconds(
+                        lambda paths, p=plan, w=w: estimate(p, [T], paths, Runner(w)), 2**17 // n
+                    )
                     for w in (1, 2)
                 ),
             ]

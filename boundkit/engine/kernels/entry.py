@@ -66,7 +66,9 @@ def _advance(with_hulls: bool) -> Any:
                 t, phase = past + step + 1, phases[step]
                 law = address(tables.laws[phase, 0])
                 if law[0] == TRACE:
-                    read_trace(n, law, address(tables.trace), t, skip(seen, n * LANES), streams, arrived)
+                    read_trace(
+                        n, law, address(tables.trace), t, skip(seen, n * LANES), streams, arrived
+                    )
                 else:
                     if phase != prepared:
                         for i in range(n):
@@ -79,7 +81,11 @@ def _advance(with_hulls: bool) -> Any:
                 if len(record):
                     copy(n, arrived, address(record[step, g, 0]))
                 law, kind = address(tables.laws[phase, 1]), address(tables.sets[phase])
-                layout, levels, rows = address(tables.layouts[kind[1] :]), skip(numbers, kind[2]), skip(numbers, kind[3])
+                layout, levels, rows = (
+                    address(tables.layouts[kind[1] :]),
+                    skip(numbers, kind[2]),
+                    skip(numbers, kind[3]),
+                )
                 for p in range(len(tables.policies)):
                     policy, left = tables.policies[p], skip(lefts, p * n * LANES)
                     arrive(n, left, arrived, queues, skip(all_sums, 4 * p * LANES))
@@ -91,7 +97,10 @@ def _advance(with_hulls: bool) -> Any:
                         store(chosen, i, every(rows[i]))
                     if with_hulls:  # noqa: SIM102 (numba drops the branch only in this form)
                         if kind[0] == HULL and policy != MAXWEIGHT:
-                            points, columns = carray(rows, (layout[0], n)), carray(watched, (n, LANES))
+                            points, columns = (
+                                carray(rows, (layout[0], n)),
+                                carray(watched, (n, LANES)),
+                            )
                             out = carray(chosen, (n, LANES))
                             hull.decide(points, columns, policy == LYAPOPT, tables.by_total, out)
                             decided = True

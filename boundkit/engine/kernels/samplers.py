@@ -1,8 +1,8 @@
 """Exact samplers, one path in each lane.
 
-A stream is rows of memory: each lane's SFC64 state, numbers drawn ahead, and how many of them
-are left. When some lane rejects a draw, all lanes draw again and the others ignore theirs.
-That wastes independent numbers and changes no law.
+A stream is rows of memory: each lane's SFC64 state, an exponential number, and numbers drawn
+ahead with a count of those left. When some lane rejects a draw, all lanes draw again and the
+others ignore theirs. That wastes independent numbers and changes no law.
 """
 
 import math
@@ -24,14 +24,13 @@ from boundkit.engine.kernels.simd import (
     larger,
     load,
     magnitude,
-    smaller,
     sqrt,
     store,
     where,
 )
 
 AHEAD = 16
-UNIFORMS, NORMALS, COUNTS, STREAM_ROWS = 4, 4 + AHEAD, 4 + 2 * AHEAD, 5 + 2 * AHEAD
+CLOCK, COUNTS, UNIFORMS, NORMALS, STREAM_ROWS = 4, 5, 6, 6 + AHEAD, 6 + 2 * AHEAD
 GAMMA_ROWS = 4
 
 
@@ -42,7 +41,12 @@ def sfc64(stream: Any, first: int) -> None:
     c, counter = as_words(load(stream, 2)), as_words(load(stream, 3))
     for row in range(first, first + AHEAD):
         output = a + b + counter
-        a, b, c, counter = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + output, counter + 1
+        a, b, c, counter = (
+            b ^ (b >> 11),
+            c + (c << 3),
+            ((c << 24) | (c >> 40)) + output,
+            counter + 1,
+        )
         store(stream, row, as_reals(output))
     store(stream, 0, as_reals(a))
     store(stream, 1, as_reals(b))
@@ -91,10 +95,8 @@ def normal(stream: Any) -> Any:
 
 
 @inlined
-def _squeezed(z: Any, u: Any, d: Any) -> Any:
-    """Implies acceptance, since the series of log(1 + z) past z^3 is above -z^4/(4 min(1, 1+z))."""
-    square = z * z
-    return (1 - u) * smaller(1 + z, 1.0) > 0.75 * d * square * square
+def exponential(stream: Any) -> Any:
+    return 0 - log(uniform(stream))
 
 
 @inlined
@@ -103,27 +105,27 @@ def prepare_gamma(mean: Any, variance: float, constants: Any) -> None:
     rate = where(mean > 0, mean, 4 * math.sqrt(variance))
     shape = rate * rate * (1 / variance)
     d = shape + where(shape < 1, 2 / 3, -1 / 3)
-    root = 3 * sqrt(d)
-    inverse = 1 / (root * rate)  # one division gives both 1/root and 1/rate
+    inverse = 1 / (d * rate)  # one division gives both 1/d and 1/rate
     store(constants, 0, d)
-    store(constants, 1, inverse * rate)
-    store(constants, 2, where(mean > 0, inverse * root * d * variance, 0.0))
+    store(constants, 1, sqrt(d) * (inverse * rate * (1 / 3)))
+    store(constants, 2, where(mean > 0, inverse * d * (d * variance), 0.0))
     store(constants, 3, shape)
 
 
 @called
-def _gamma_in_full(stream: Any, constants: Any, z: Any, u: Any) -> Any:
+def _gamma_in_full(stream: Any, constants: Any, z: Any) -> Any:
     """A shape below 1 was raised by 1, and its draw is shrunk by U^(1/shape)."""
-    d, c, shape = load(constants, 0), load(constants, 1), load(constants, 3)
-    kept, done = z, _squeezed(z, u, d)
-    while not in_all(done):
+    d, shape = load(constants, 0), load(constants, 3)
+    kept, done = z, d < 0
+    while True:
         z = (1 + z) - 1
         rest = log(larger(1 + z, 1e-300)) - z * fused(z, fused(z, 1 / 3, -0.5), 1.0)
-        done |= (z > -1) & (log(u) < 3 * d * rest)
-        if not in_all(done):
-            u, z = uniform(stream), c * normal(stream)
-            kept = where(done, kept, z)
-            done |= _squeezed(z, u, d)
+        kept = where(done, kept, z)
+        done |= (z > -1) & (load(stream, CLOCK) > -3 * d * rest)
+        store(stream, CLOCK, exponential(stream))
+        if in_all(done):
+            break
+        z = normal(stream) * load(constants, 1)
     drawn = load(constants, 2) * (1 + kept) * (1 + kept) * (1 + kept)
     if in_any(shape < 1):
         drawn *= where(shape < 1, exp(log(uniform(stream)) / shape), 1.0)
@@ -132,11 +134,20 @@ def _gamma_in_full(stream: Any, constants: Any, z: Any, u: Any) -> Any:
 
 @inlined
 def gamma(stream: Any, constants: Any) -> Any:
-    z = normal(stream)
-    u, z = uniform(stream), z * load(constants, 1)
-    if in_all(_squeezed(z, u, load(constants, 0)) & (load(constants, 3) >= 1)):
-        return load(constants, 2) * (1 + z) * (1 + z) * (1 + z)
-    return _gamma_in_full(stream, constants, z, u)
+    """The proposal d (1 + z)^3 is accepted if an exponential number E is above
+    a = -3 d (log(1 + z) - z + z^2/2 - z^3/3).
+
+    For z > -1/2, a <= h = 3/4 d z^4 (1 + 2|z|). So E > h settles it with no logarithm, and then
+    E - h is a fresh exponential number, which serves the next draw.
+    """
+    z = normal(stream) * load(constants, 1)
+    square = z * z
+    h = square * square * load(constants, 0) * fused(magnitude(z), 1.5, 0.75)
+    clock = load(stream, CLOCK) - h
+    if in_all((clock > 0) & (z > -0.5) & (load(constants, 3) >= 1)):
+        store(stream, CLOCK, clock)
+        return load(constants, 2) * (1 + z) * ((1 + z) * (1 + z))
+    return _gamma_in_full(stream, constants, z)
 
 
 @called

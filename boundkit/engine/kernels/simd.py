@@ -42,7 +42,9 @@ def _widened(context: Any, builder: Any, value: Any, given: Any, kind: Lanes) ->
     if isinstance(given, Lanes):
         return value
     empty = ir.Constant(context.get_value_type(kind), ir.Undefined)
-    first = builder.insert_element(empty, context.cast(builder, value, given, kind.scalar), _INDEX(0))
+    first = builder.insert_element(
+        empty, context.cast(builder, value, given, kind.scalar), _INDEX(0)
+    )
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, LANES), None))
 
 
@@ -77,7 +79,10 @@ for _name, _code in {"and_": "and_", "or_": "or_", "xor": "xor"}.items():
 for _name, _code in {"lshift": "shl", "rshift": "lshr"}.items():
     _operator(_name, {WORDS: _instruction(_code)}, None)
 for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
-    _compare = {REALS: _instruction("fcmp_ordered", _code), WORDS: _instruction("icmp_signed", _code)}
+    _compare = {
+        REALS: _instruction("fcmp_ordered", _code),
+        WORDS: _instruction("icmp_signed", _code),
+    }
     _operator(_name, _compare, MASK)
 
 

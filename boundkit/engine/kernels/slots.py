@@ -137,11 +137,8 @@ def choose(n: int, m: int, rows: Any, slack: float, work: Any, chosen: Any) -> N
     tied = fused(magnitude(least), TIE, least) + slack
     for j in range(m - 1, -1, -1):
         choice = where(load(work, j) <= tied, j * n, choice)
-    store(work, 0, choice)
-    for lane in range(LANES):
-        row = skip(rows, int(work[lane]))
-        for i in range(n):
-            chosen[i * LANES + lane] = row[i]
+    for i in range(n):
+        store(chosen, i, gather(skip(rows, i), choice))
 
 
 @inlined

@@ -17,7 +17,7 @@ CONSTANT, ON_OFF_FACTOR, ON_OFF_VARIANCE, GAMMA, POISSON, BERNOULLI, DISCRETE, T
 LYAPOPT, MAXWEIGHT, EP = range(3)
 SINGLE, FINITE, HULL = range(3)
 
-_LAWS = {
+_LAWS: dict[type, int] = {
     laws.Constant: CONSTANT,
     laws.TwoPoint: ON_OFF_VARIANCE,
     laws.Gamma: GAMMA,
