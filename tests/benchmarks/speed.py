@@ -1,9 +1,13 @@
-"""Table 3's workload on the kernels, against a plain NumPy simulator timed in the same run.
+"""Table 3's workload on the kernels, against two NumPy simulators timed in the same run.
 
 python tests/benchmarks/speed.py
 """
 
+import os
 import time
+from functools import partial
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 
@@ -15,29 +19,47 @@ from boundkit.model import instances
 from boundkit.model.numbers import floats
 
 T = 1000
+ROUNDS = 7
 
 
-def baseline(system, paths):
-    """Fair: vectorised over paths, arrivals shared, dominated schedules pruned, buffers reused."""
+def simulate(system, paths, schedules, lyapopt_costs):
+    """Vectorised over paths, with arrivals drawn once for both policies."""
     rng = np.random.default_rng(np.random.SFC64(0))
-    schedules = candidates(system.phases[0].schedules, "largest")
     rate = floats(system.phases[0].arrivals.mean)
     lyapopt, maxweight = np.zeros((2, paths, system.n))
-    short = np.empty((system.n, paths, len(schedules)))
     for _ in range(T):
         arrivals = rng.standard_gamma(rate**2, (paths, system.n)) / rate
         lyapopt += arrivals
         maxweight += arrivals
-        np.subtract(lyapopt.T[:, :, None], schedules.T[:, None], out=short)
-        np.maximum(short, 0, out=short)
-        choices = (
-            np.einsum("ipj,ipj->pj", short, short).argmin(1),
-            (maxweight @ schedules.T).argmax(1),
-        )
+        choices = lyapopt_costs(lyapopt).argmin(axis=1), (maxweight @ schedules.T).argmax(axis=1)
         for queues, choice in zip((lyapopt, maxweight), choices):
             chosen = schedules[choice]
             queues -= rng.standard_gamma(chosen * chosen) / chosen
             np.maximum(queues, 0, out=queues)
+
+
+def plain(system, paths):
+    """The baseline: what a careful NumPy user would write."""
+    schedules = system.phases[0].schedules.array
+
+    def costs(queues):
+        short = np.maximum(queues[:, None] - schedules, 0)
+        return np.einsum("pji,pji->pj", short, short)
+
+    simulate(system, paths, schedules, costs)
+
+
+def tuned(system, paths):
+    """The best NumPy we could write: pruned schedules, a better layout, and no allocation."""
+    schedules = candidates(system.phases[0].schedules, "largest")
+    short = np.empty((system.n, paths, len(schedules)))
+
+    def costs(queues):
+        np.subtract(queues.T[:, :, None], schedules.T[:, None], out=short)
+        np.maximum(short, 0, out=short)
+        return np.einsum("ipj,ipj->pj", short, short)
+
+    simulate(system, paths, schedules, costs)
 
 
 def nanoseconds(run, paths):
@@ -47,26 +69,27 @@ def nanoseconds(run, paths):
 
 
 def main():
-    print("ns per path and slot, both policies; the best of 3 runs, and of 3 batch sizes for NumPy")
-    print(" n  baseline  one core  speed-up  two cores  further")
+    print(f"ns per path and slot, both policies: the median of {ROUNDS} interleaved rounds")
+    print(" n  baseline  tuned  one core  two cores | over baseline  over tuned  second core")
     for n in (2, 5, 8):
         system = instances.random(n)
         plan = Plan(system, (LYAPOPT, MAXWEIGHT), (0,))
         estimate(plan, [2], 16, Runner())
-        rounds = [
-            [
-                nanoseconds(lambda paths, s=system: baseline(s, paths), size),
-                *(
-                    nanoseconds(
-                        lambda paths, p=plan, w=w: estimate(p, [T], paths, Runner(w)), 2**17 // n
-                    )
-                    for w in (1, 2)
-                ),
-            ]
-            for size in (256, 1024, 4096)
-        ]
-        numpy, one, two = np.min(rounds, axis=0)
-        print(f"{n:2} {numpy:9.0f} {one:9.1f} {numpy / one:9.1f} {two:10.1f} {one / two:8.2f}")
+        runs = []
+        for simulator in (plain, tuned):  # each at the batch size that suits it best
+            run = partial(simulator, system)
+            runs.append((run, min((128, 512, 2048), key=partial(nanoseconds, run))))
+        for workers in (1, 2):
+            runs.append(
+                (partial(estimate, plan, [T], runner=Runner(workers)), workers * 2**16 // n)
+            )
+        base, best, one, two = np.median(
+            [[nanoseconds(*r) for r in runs] for _ in range(ROUNDS)], 0
+        )
+        print(
+            f"{n:2} {base:9.0f} {best:6.0f} {one:9.0f} {two:10.0f} |"
+            f" {base / one:13.1f} {best / one:11.1f} {one / two:12.2f}"
+        )
 
 
 if __name__ == "__main__":

@@ -25,17 +25,16 @@ _LOG2_TAIL = 1.9082149292705877e-10
 _ATANH = tuple(2 / (2 * k + 1) for k in range(10))
 _EXP = tuple(1 / math.factorial(k) for k in range(14))
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
-_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(9))
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
 
 
 @inlined
 def series(x: Any, coefficients: Any) -> Any:
-    """Horner's rule on the even and the odd terms at once, which halves the wait."""
-    square, even, odd = x * x, every(coefficients[-2]), every(coefficients[-1])
-    for k in range(len(coefficients) - 4, -1, -2):
-        even, odd = fused(even, square, coefficients[k]), fused(odd, square, coefficients[k + 1])
-    return fused(odd, x, even)
+    total = every(coefficients[-1])
+    for k in range(len(coefficients) - 2, -1, -1):
+        total = fused(total, x, coefficients[k])
+    return total
 
 
 @inlined

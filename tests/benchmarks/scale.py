@@ -1,0 +1,87 @@
+"""Wall time and peak memory of whole commands, each in a process of its own, kernels compiled.
+
+python tests/benchmarks/scale.py
+"""
+
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+EXAMPLES = Path(__file__).parent.parent.parent / "docs" / "examples"
+FILES = {
+    "hull.toml": (
+        'schedules = {kind = "hull", file = "points.npy"}\narrivals = {law = "gamma", mean = 6.5,'
+        ' variance = 1}\ndepartures = {law = "gamma", variance = 1}'
+    ),
+    "log.toml": (
+        'schedules = {kind = "box", limits = [60, 60]}\n'
+        'arrivals = {law = "trace", file = "log.csv", time = "time", class = "kind", slot = "1s"}'
+    ),
+    "poisson.toml": (
+        'schedules = {kind = "finite", points = [[6, 0], [3, 3], [0, 4]]}\n'
+        'arrivals = {law = "poisson", mean = [3, 2]}'
+    ),
+}
+DATA = """
+import numpy as np
+rng = np.random.default_rng(0)
+np.save("points.npy", rng.integers(1, 11, (80, 8)))
+with open("log.csv", "w") as file:
+    file.write("time,kind\\n")
+    for _ in range(100):
+        stamps = np.datetime64("2025-01-01", "ms") + rng.integers(10**8, size=10**5)
+        kinds = rng.choice(["a", "b"], 10**5)
+        file.writelines(f"{t},{k}\\n" for t, k in zip(stamps.astype(str), kinds))
+"""
+COMMANDS = [
+    "eval lower --B 10 --Ca 1",
+    "check",
+    "simulate n-model --T 100 --paths 1000",
+    "simulate n-model --T 1000 --paths 1e5",
+    "simulate n-model --T 1000 --paths 1e6",
+    "simulate n-model --T 1e6 --paths 1000",
+    "simulate hull.toml --T 1000 --paths 1000 --policy lyapopt",
+    "simulate switch.toml --T 1000 --paths 256",
+    "simulate log.toml --T 1000",
+    "optimal poisson.toml --T 200",
+    "certify lower --B 100 --Ca 1",
+    "certify minimax --B 10 --Ca 1 --T 1000",
+]
+
+
+def start(command):
+    words = [sys.executable, "-m", "boundkit", *shlex.split(command)]
+    return subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+def measure(command):
+    started, process = time.perf_counter(), start(command)
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, command
+    return time.perf_counter() - started, usage.ru_maxrss / 1024
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for name, text in (FILES | {"switch.toml": (EXAMPLES / "switch.toml").read_text()}).items():
+            Path(name).write_text(text)
+        subprocess.run([sys.executable, "-c", DATA], check=True)
+        measure("check --only pathwise,lyapopt")  # compiles, if need be
+        for command in COMMANDS:
+            print("{:6.1f} s {:5.0f} MiB  {}".format(*measure(command), command), flush=True)
+        process = start("simulate n-model --T 1e7")
+        time.sleep(5)
+        started = time.perf_counter()
+        process.send_signal(signal.SIGINT)
+        process.wait()
+        print(f"{time.perf_counter() - started:6.2f} s from Ctrl-C to the exit")
+
+
+if __name__ == "__main__":
+    main()
