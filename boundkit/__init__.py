@@ -19,17 +19,10 @@ _HOMES = {
     "errors": ["BoundkitError", "InputError", "LimitError", "BoundkitWarning"],
     "files.systems": ["load"],
     "model.system": ["System", "Phase"],
-    "model.sets": ["Finite", "Hull", "Box", "servers", "switch", "conflict"],
-    "model.laws": [
-        "Law",
-        "Constant",
-        "TwoPoint",
-        "Gamma",
-        "Poisson",
-        "Bernoulli",
-        "Discrete",
-        "Distribution",
-    ],
+    "model.sets": ["Finite", "Hull", "Box"],
+    "model.kinds": ["servers", "switch", "conflict"],
+    "model.laws": ["Law", "Constant", "TwoPoint", "Gamma", "Poisson", "Bernoulli", "Discrete"],
+    "model.distribution": ["Distribution"],
     "model.trace": ["Trace"],
     "theory.constants": ["sakhanenko"],
 }
@@ -55,10 +48,13 @@ if TYPE_CHECKING:
     from boundkit.errors import InputError as InputError
     from boundkit.errors import LimitError as LimitError
     from boundkit.files.systems import load as load
+    from boundkit.model.distribution import Distribution as Distribution
+    from boundkit.model.kinds import conflict as conflict
+    from boundkit.model.kinds import servers as servers
+    from boundkit.model.kinds import switch as switch
     from boundkit.model.laws import Bernoulli as Bernoulli
     from boundkit.model.laws import Constant as Constant
     from boundkit.model.laws import Discrete as Discrete
-    from boundkit.model.laws import Distribution as Distribution
     from boundkit.model.laws import Gamma as Gamma
     from boundkit.model.laws import Law as Law
     from boundkit.model.laws import Poisson as Poisson
@@ -66,9 +62,6 @@ if TYPE_CHECKING:
     from boundkit.model.sets import Box as Box
     from boundkit.model.sets import Finite as Finite
     from boundkit.model.sets import Hull as Hull
-    from boundkit.model.sets import conflict as conflict
-    from boundkit.model.sets import servers as servers
-    from boundkit.model.sets import switch as switch
     from boundkit.model.system import Phase as Phase
     from boundkit.model.system import System as System
     from boundkit.model.trace import Trace as Trace

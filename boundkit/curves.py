@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 Numbers = Any  # a sequence or an array of floats
+Z_95 = 1.959963984540054  # standard errors in half of a 95% normal interval
 
 
 @dataclass(frozen=True)

@@ -77,13 +77,14 @@ def analyze(
 
     `pair` names the two queues to draw, or numbers them from 1.
     """
-    given, extra = only_known(parameters, SystemParameters), parsing.parameters({"omega": omega})
-    horizons, settings = (
-        None if T is None else parsing.horizons(T),
-        context.settings_of({"seed": seed}),
-    )
+    given = only_known(parameters, SystemParameters)
+    extra = parsing.parameters({"omega": omega})
+    horizons = None if T is None else parsing.horizons(T)
+    settings = context.settings_of({"seed": seed})
     built = context.system_of(system, given)
-    profile, trace, drawn = profile_of(built), built.replayed_trace, _pair(built, pair)
+    profile = profile_of(built)
+    trace = built.replayed_trace
+    drawn = _pair(built, pair)
     times = horizons or (min(1000, trace.slots) if trace else 1000,)
     if trace:
         trace.require(times[-1])
@@ -141,11 +142,9 @@ def optimal(
     Arrivals and service must lie on a lattice. EP's state is far larger than the others', so
     unless `policy` names it, it is left out where it would be slow.
     """
-    given, horizons, rule = (
-        only_known(parameters, SystemParameters),
-        parsing.horizons(T),
-        choice(ties, TIES, "ties"),
-    )
+    given = only_known(parameters, SystemParameters)
+    horizons = parsing.horizons(T)
+    rule = choice(ties, TIES, "ties")
     names = (
         list(POLICIES)
         if policy is None

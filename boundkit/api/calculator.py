@@ -82,10 +82,8 @@ def eval(
     With `system` the parameters are that system's own. With no `T` there is a row per decade.
     """
     found, options = lookup(result), only_known(parameters, BoundParameters)
-    given, shown_digits = (
-        parsing.parameters(options),
-        None if digits is None else parsing.whole(digits, "digits"),
-    )
+    given = parsing.parameters(options)
+    shown_digits = None if digits is None else parsing.whole(digits, "digits")
     limits.DIGITS.enforce(shown_digits or 0, "digits")
     inputs: dict[str, Any] = {"result": found.name, **spelt(given), "digits": shown_digits}
     at: Callable[[int], dict[str, Any]] = lambda T: {"T": T}  # noqa: E731

@@ -43,11 +43,9 @@ def simulate(
     """
     given = only_known(options, RunOptions)
     horizons = None if T is None else parsing.horizons(T)
-    policies, count, settings = (
-        resolve_all(policy),
-        context.paths_of(paths) or 1,
-        context.settings_of(given),
-    )
+    policies = resolve_all(policy)
+    count = context.paths_of(paths) or 1
+    settings = context.settings_of(given)
     built = context.system_of(system, given)
     times, names = horizons or _default_horizons(built), [each.name for each in policies]
     sampling.require(settings.plan(built, policies), times[-1])
@@ -100,11 +98,9 @@ def replay(
     """One path of `simulate` with the same seed, slot by slot. Paths count from 0."""
     given = only_known(options, RunOptions)
     number, last = parsing.whole(path, "path", 0), parsing.whole(T, "T")
-    policies, settings, built = (
-        resolve_all(policy),
-        context.settings_of(given),
-        context.system_of(system, given),
-    )
+    policies = resolve_all(policy)
+    settings = context.settings_of(given)
+    built = context.system_of(system, given)
     arrivals, *parts = sampling.one_path(settings.plan(built, policies), number, last)
     names = [each.name for each in policies]
     queues, schedules, departures = (dict(zip(names, part)) for part in parts)

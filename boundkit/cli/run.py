@@ -49,7 +49,8 @@ def _run(call: Call) -> int:
     from boundkit.report import terminal
     from boundkit.report.base import FORMATS
 
-    format, files = choice(call.output.format, FORMATS, "format"), _files(call)
+    format = choice(call.output.format, FORMATS, "format")
+    files = _files(call)
     result = getattr(boundkit, call.function)(*call.arguments, **call.keywords)
     coloured = format == "table" and sys.stdout.isatty()
     with contextlib.suppress(BrokenPipeError):

@@ -71,7 +71,8 @@ class OnOffSteps(Steps):
 
     def first_half(self, half: int, totals: Floats, z: Floats) -> Floats:
         """Hypergeometric. Beyond 20 sqrt(half) of its mean no float can tell its mass from 0."""
-        halves, order = np.empty(totals.size), np.argsort(totals, axis=None, kind="stable")
+        halves = np.empty(totals.size)
+        order = np.argsort(totals, axis=None, kind="stable")
         distinct, starts = np.unique(totals.ravel()[order], return_index=True)
         for total, members in zip(distinct, np.split(order, starts[1:])):
             reach = 20 * math.isqrt(int(min(total, 2 * half - total)) + 1)
@@ -114,7 +115,8 @@ def _dyadic(steps: Steps, T: int, paths: int, rng: np.random.Generator) -> tuple
     sums, moves = steps.total(size, z), z * math.sqrt(size)
     while size := size // 2:
         z = rng.standard_normal(sums.shape)
-        first, bridge = steps.first_half(size, sums, z), moves / 2 + z * math.sqrt(size / 2)
+        first = steps.first_half(size, sums, z)
+        bridge = moves / 2 + z * math.sqrt(size / 2)
         sums = np.stack([first, sums - first], axis=2).reshape(paths, -1)
         moves = np.stack([bridge, moves - bridge], axis=2).reshape(paths, -1)
     return sums[:, :T], moves[:, :T]

@@ -95,7 +95,10 @@ def by_distribution(system: System, horizons: Sequence[int]) -> dict[int, dict[s
         return {}
     scale = math.lcm(*(x.q for law in laws for x, _ in law))
     steps = [[(_whole(a, scale), _whole(d, scale)) for a, d in pairs] for pairs in atoms]
-    queues, found, spent, running = [{int(x * scale): 1} for x in system.start], {}, 0, Fraction(0)
+    queues = [{int(x * scale): 1} for x in system.start]
+    found = {}
+    spent = 0
+    running = Fraction(0)
     for t in range(1, horizons[-1] + 1):
         pairs = steps[system.phase_index(t)]
         work = sum(15 + len(law) * len(a) * (1 + len(d)) for law, (a, d) in zip(queues, pairs))

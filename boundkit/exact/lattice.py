@@ -93,7 +93,8 @@ def _outcomes(law: Law, means: Vector) -> list[list[tuple[Vector, Expr]]]:
 
 def _common_measure(numbers: Sequence[Expr]) -> Expr:
     """The largest number of which all are whole multiples. sympy's gcd of a list is not that."""
-    numerator, denominator = math.gcd(*(x.p for x in numbers)), math.lcm(*(x.q for x in numbers))
+    numerator = math.gcd(*(x.p for x in numbers))
+    denominator = math.lcm(*(x.q for x in numbers))
     return sympy.Rational(numerator or 1, denominator)
 
 

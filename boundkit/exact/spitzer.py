@@ -52,7 +52,8 @@ class Walk:
             if atoms is None or len(atoms) > 2:
                 return None
             values = [x for x, _ in atoms]
-            high, low = greatest(values), least(values) if len(set(values)) > 1 else ZERO
+            high = greatest(values)
+            low = least(values) if len(set(values)) > 1 else ZERO
             sides.append((tidy(high - low), sum(p for x, p in atoms if x == high), low))
         (up, p, least_in), (down, q, least_out) = sides
         return cls(up, p, down, q, tidy(least_in - least_out))
@@ -161,7 +162,8 @@ def _positive_part(k: int, power: int, ratios: list[int], *walk: arb) -> arb:
     `ratios` are down/up and shift/up in fixed point. They only say which terms are positive.
     """
     shift, up, p, not_p, down, q, not_q = walk
-    (first, ups), (lowest, downs) = _binomial(k, p, not_p), _binomial(k, q, not_q)
+    (first, ups) = _binomial(k, p, not_p)
+    (lowest, downs) = _binomial(k, q, not_q)
     i, total = first + len(ups), arb(0)
     mass = moment = square = arb(0)
     for j in range(lowest + len(downs) - 1, lowest - 1, -1):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from sympy import Integer, Rational
 
-from boundkit.curves import METRIC_LABELS, Curve, Panel
+from boundkit.curves import METRIC_LABELS, Z_95, Curve, Panel
 from boundkit.engine import coupling as couplings
 from boundkit.engine.policies import EP, LYAPOPT, MAXWEIGHT
 from boundkit.experiments.study import Outcome, Study
@@ -50,7 +50,8 @@ def gap(study: Study) -> Outcome:
 
 
 def _eight_queues(study: Study, rho: Rational, T: int, paths: int, other: str) -> Outcome:
-    schedules, paths = boundary.random_set(8, study.set_seed), study.paths(paths)
+    schedules = boundary.random_set(8, study.set_seed)
+    paths = study.paths(paths)
     rate = [rho * x for x in boundary.rate(schedules, study.sampler, 0)]
     where = f"n = 8, ρ = {float(rho):g}"
     titles = {"total": f"{where}: total", other: f"{where}: {other.replace('-', ' ')}"}
@@ -70,10 +71,8 @@ def interior(study: Study) -> Outcome:
 
 def servers(study: Study) -> Outcome:
     """The N-model and the M-model."""
-    paths, models = (
-        study.paths(1000),
-        {"N-model": instances.n_model(), "M-model": instances.m_model()},
-    )
+    paths = study.paths(1000)
+    models = {"N-model": instances.n_model(), "M-model": instances.m_model()}
     panels = [
         p
         for name, model in models.items()
@@ -84,7 +83,9 @@ def servers(study: Study) -> Outcome:
 
 def ep(study: Study) -> Outcome:
     """EP against both, with the rate in the set and outside it."""
-    schedules, paths, panels = Finite([[6, 1], [4, 4], [1, 6]]), study.paths(1000), []
+    schedules = Finite([[6, 1], [4, 4], [1, 6]])
+    paths = study.paths(1000)
+    panels = []
     for rate, where in (([4, 4], "a schedule"), ([5, 2.5], "between two schedules")):
         system: System = instances.with_unit_noise(schedules, rate)
         title = {"total": f"Rate {tuple(rate)}: {where}"}
@@ -98,7 +99,8 @@ def ep(study: Study) -> Outcome:
 def coupling(study: Study) -> Outcome:
     """A walk over its coupled Brownian path, and the gap against log t."""
     T, paths = 2 ** (12 if study.quick else 16), study.paths(200)
-    rng, times = np.random.default_rng(study.settings.seed), 2 ** np.arange(1, T.bit_length())
+    rng = np.random.default_rng(study.settings.seed)
+    times = 2 ** np.arange(1, T.bit_length())
     steps = couplings.OnOffSteps(10, 1), couplings.OnOffSteps(10, 0)
     one, t = couplings.couple(*steps, 4096, 1, rng, "dyadic"), np.arange(4097)
     lines = [
@@ -112,7 +114,8 @@ def coupling(study: Study) -> Outcome:
             for k in range(0, paths, 20)
         )
         found = np.vstack([each.gap[:, times] / each.sigma for each in made])
-        mean, margin = found.mean(axis=0), sandwich.Z_95 * found.std(axis=0) / np.sqrt(paths)
+        mean = found.mean(axis=0)
+        margin = Z_95 * found.std(axis=0) / np.sqrt(paths)
         gaps.append(Curve(label, times, mean, mean - margin, mean + margin))
     label = "Expected largest gap, in units of σ"
     panels = [

@@ -54,7 +54,8 @@ def _nanoseconds(template: Plan) -> Work:
     """A slot with no noise to draw is a decision and an update. The best of five runs."""
     found = []
     for policy in _POLICIES * 5:
-        run, started = replace(template, policies=(policy,)).start(0, 256), time.perf_counter()
+        run = replace(template, policies=(policy,)).start(0, 256)
+        started = time.perf_counter()
         for _ in run.advance(200):
             yield 0
         found.append((time.perf_counter() - started) * 1e9 / (256 * 200))

@@ -49,10 +49,8 @@ def _system(keys: Keys, folder: Path, own: System | None) -> System | None:
 
 
 def _check(keys: Keys, folder: Path, own: System | None) -> Check:
-    erratum, claims = (
-        keys.get("erratum"),
-        [key for key in ("result", "lower", "upper") if key in keys],
-    )
+    erratum = keys.get("erratum")
+    claims = [key for key in ("result", "lower", "upper") if key in keys]
     if erratum is not None and erratum not in ERRATA:
         raise InputError(unknown("erratum", erratum, ERRATA))
     if erratum in DEMONSTRATIONS and len(keys) == 1:

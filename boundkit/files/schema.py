@@ -7,8 +7,8 @@ from functools import cache
 from typing import Any
 
 from boundkit.errors import InputError, quoted, unknown
+from boundkit.model.kinds import KINDS
 from boundkit.model.laws import LAWS
-from boundkit.model.sets import KINDS
 from boundkit.verify.records import EVIDENCE, VERDICTS
 
 FORMAT_VERSION = 1

@@ -12,8 +12,9 @@ from typing import Any
 from boundkit import limits
 from boundkit.errors import InputError, LimitError
 from boundkit.files import schema, text
+from boundkit.model.kinds import KINDS
 from boundkit.model.laws import LAWS, Law
-from boundkit.model.sets import KINDS, Schedules
+from boundkit.model.sets import Schedules
 from boundkit.model.system import Phase, System
 from boundkit.model.trace import Trace
 

@@ -98,10 +98,8 @@ def _by_event(
     paths: list[Path], keys: Mapping[str, Any], queues: Sequence[str]
 ) -> tuple[Floats, list[str]]:
     length, classed = stamps.duration(keys["slot"]), "class" in keys
-    clock, classes = (
-        stamps.Clock(keys.get("time_unit", "s"), keys.get("date_order")),
-        _Classes(queues),
-    )
+    clock = stamps.Clock(keys.get("time_unit", "s"), keys.get("date_order"))
+    classes = _Classes(queues)
     chunks = []
     for number, path in enumerate(paths):
         with text.reading(path, limits.TRACE_BYTES):

@@ -6,8 +6,8 @@ from dataclasses import fields
 from typing import Any
 
 from boundkit.files.schema import FORMAT_VERSION
+from boundkit.model.kinds import KINDS
 from boundkit.model.laws import LAWS, Constant, Discrete
-from boundkit.model.sets import KINDS
 from boundkit.model.system import System
 from boundkit.parsing import spelt
 

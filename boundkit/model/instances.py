@@ -10,9 +10,10 @@ from sympy import Expr, sqrt
 from boundkit import limits, parsing
 from boundkit.errors import InputError, unknown
 from boundkit.model import boundary
+from boundkit.model.kinds import servers
 from boundkit.model.laws import Constant, Gamma, Law, TwoPoint
 from boundkit.model.numbers import ONE, ZERO, compare, tidy
-from boundkit.model.sets import Box, Finite, Hull, Schedules, servers
+from boundkit.model.sets import Box, Finite, Hull, Schedules
 from boundkit.model.system import Phase, System
 
 N_MODEL = servers([[5, 0], [1, 3]])

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from sympy import Expr, Rational, oo
 
-from boundkit import limits, parsing
-from boundkit.errors import InputError, quoted
+from boundkit.errors import InputError
+from boundkit.limits import QUEUES, SCHEDULES
 from boundkit.model import geometry
 from boundkit.model.numbers import (
     ONE,
@@ -109,9 +109,9 @@ class Listed(Schedules):
 
     def __init__(self, points: Any) -> None:
         if is_sequence(points):
-            limits.SCHEDULES.enforce(len(points), "points")
+            SCHEDULES.enforce(len(points), "points")
         object.__setattr__(self, "points", matrix(points, "points"))
-        limits.QUEUES.enforce(len(self.points[0]), "points")
+        QUEUES.enforce(len(self.points[0]), "points")
 
     @cached_property
     def _coded(self) -> tuple[list[list[Expr]], NDArray[np.intp]]:
@@ -212,7 +212,7 @@ class Box(Schedules):
     def __init__(self, limits: Any) -> None:
         if not is_sequence(limits) or not len(limits):
             raise InputError("must be a list with one number for each queue", "limits")
-        _enforce_queues(len(limits), "limits")
+        QUEUES.enforce(len(limits), "limits")
         object.__setattr__(self, "limits", vector(limits, "limits"))
 
     @property
@@ -290,80 +290,3 @@ class Matchings(Schedules):
 
     def contains(self, rate: Vector) -> bool:
         return self.covers(rate) and set(rate) <= {ZERO, ONE}
-
-
-def _enforce_queues(n: int, argument: str) -> None:
-    limits.QUEUES.enforce(n, argument)
-
-
-def servers(rates: Any) -> Finite:
-    """Each server works on one queue per slot. A row of `rates` is a queue, a column a server."""
-    table = matrix(rates, "rates")
-    n = len(table)
-    _enforce_queues(n, "rates")
-    points: list[Vector] = [(ZERO,) * n]
-    for server in zip(*table):
-        idle = [server.index(ZERO)] if ZERO in server else []
-        choices = sorted([i for i, rate in enumerate(server) if rate != 0] + idle)
-        grown: dict[Vector, None] = {}
-        for d in points:
-            grown.update(((*d[:i], d[i] + server[i], *d[i + 1 :]), None) for i in choices)
-            limits.SCHEDULES.enforce(len(grown), "rates")
-            limits.ENTRIES.enforce(len(grown) * n, "rates")
-        points = list(grown)
-    return Finite(points)
-
-
-def switch(ports: int) -> Schedules:
-    """An input-queued switch. Up to four ports its matchings are listed; above, never."""
-    ports = parsing.whole(ports, "ports")
-    _enforce_queues(ports**2, "ports")
-    if ports > 4:
-        return Matchings(ports)
-    matchings = [
-        {i * ports + j for i, j in zip(inputs, outputs)}
-        for size in range(ports, -1, -1)
-        for inputs in itertools.combinations(range(ports), size)
-        for outputs in itertools.permutations(range(ports), size)
-    ]
-    return Finite([[int(i in served) for i in range(ports**2)] for served in matchings])
-
-
-def conflict(queues: int | Sequence[str], edges: Sequence[Sequence[int | str]]) -> Finite:
-    """Serve one unit from each queue of a maximal independent set.
-
-    `queues` is their number or their names. An edge joins two names, or two numbers from 0.
-    """
-    import networkx
-
-    names = list(queues) if isinstance(queues, list | tuple) else []
-    n = parsing.whole(len(names) if names else queues, "queues")
-    _enforce_queues(n, "queues")
-    index: dict[Any, int] = {i: i for i in range(n)} | {name: i for i, name in enumerate(names)}
-    graph = networkx.empty_graph(n)
-    for edge in edges:
-        if not is_sequence(edge) or len(edge) != 2 or not all(end in index for end in edge):
-            raise InputError(
-                f"{quoted(edge)} must join two queues, by name or by number from 0 to {n - 1}",
-                "edges",
-            )
-        if index[edge[0]] == index[edge[1]]:
-            raise InputError(f"{quoted(edge)} joins a queue to itself; remove it", "edges")
-        graph.add_edge(index[edge[0]], index[edge[1]])
-    found = []
-    for served in networkx.find_cliques(networkx.complement(graph)):
-        found.append(sorted(served))
-        limits.SCHEDULES.enforce(len(found), "edges")
-        limits.ENTRIES.enforce(len(found) * n, "edges")
-    return Finite([[int(i in served) for i in range(n)] for served in map(set, sorted(found))])
-
-
-# A system file's `kind`. Its other keys are the arguments.
-KINDS: dict[str, Callable[..., Schedules]] = {
-    "finite": Finite,
-    "hull": Hull,
-    "box": Box,
-    "servers": servers,
-    "switch": switch,
-    "conflict": conflict,
-}

@@ -11,7 +11,8 @@ from sympy import Expr
 
 from boundkit import limits, parsing
 from boundkit.errors import InputError
-from boundkit.model.laws import Constant, Distribution, Law
+from boundkit.model.distribution import Distribution
+from boundkit.model.laws import Constant, Law
 from boundkit.model.numbers import ONE, ZERO, Vector, compare, per_queue, vector
 from boundkit.model.sets import Schedules
 from boundkit.model.trace import Trace

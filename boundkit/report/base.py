@@ -160,14 +160,12 @@ class Report(ABC):
         return atomic.write(file, plots.picture(self._required_drawings(), suffix[1:]))
 
     def _command_line(self) -> str:
-        words, given = (
-            ["boundkit", self.command],
-            {
-                k: v
-                for k, v in plain(self.inputs).items()
-                if v not in (None, False, []) or (v == 0 and v is not False)
-            },
-        )
+        words = ["boundkit", self.command]
+        given = {
+            k: v
+            for k, v in plain(self.inputs).items()
+            if v not in (None, False, []) or (v == 0 and v is not False)
+        }
         for key, value in sorted(given.items(), key=lambda item: item[0] not in self.positional):
             parts = list(map(str, value)) if isinstance(value, list) else [str(value)]
             flag = f"--{key.replace('_', '-')}"

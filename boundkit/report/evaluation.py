@@ -143,10 +143,8 @@ class Evaluation(Report):
         rows, result = self.curve(), self.result
         if all(row.value is None for row in rows):
             return []
-        x, y = (
-            [row.T for row in rows],
-            [float(row.value if row.value is not None else "nan") for row in rows],
-        )
+        x = [row.T for row in rows]
+        y = [float(row.value if row.value is not None else "nan") for row in rows]
         proved = [row.applies for row in rows]
         name = result.source + ", dotted where not proved" * (not all(proved))
         name += f" (ω = {self.parameters['omega']})" if "omega" in self.parameters else ""

@@ -40,7 +40,8 @@ def _outline(points: Floats) -> Floats:
 
 
 def regions(phase: Phase, pair: list[int], names: list[str], title: str, ax: Axes) -> None:
-    points, rate = _projected(phase.schedules, pair), floats(phase.arrivals.mean)[pair]
+    points = _projected(phase.schedules, pair)
+    rate = floats(phase.arrivals.mean)[pair]
     capacity = _outline(np.vstack([points * mask for mask in ((1, 1), (1, 0), (0, 1), (0, 0))]))
     ax.fill(*capacity.T, facecolor="#DCE9F2", edgecolor="#0072B2", label="Capacity region")
     hatched: dict[str, Any] = {

@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from boundkit.curves import POLICY_LABELS, Curve, Panel
+from boundkit.curves import POLICY_LABELS, Z_95, Curve, Panel
 from boundkit.model.numbers import Floats
 from boundkit.model.system import System
 from boundkit.report.base import Report
 from boundkit.report.blocks import Block, Heading, Table, Text, brief, counted, horizon
-
-_Z_95 = 1.959963984540054
 
 
 @dataclass(frozen=True)
@@ -35,13 +33,13 @@ class Estimate:
     @classmethod
     def of(cls, policy: str, T: int, means: Floats, errors: Floats) -> "Estimate":
         mean, error, *others = np.column_stack([means, errors]).ravel().tolist()
-        return cls(policy, T, mean, error, mean - _Z_95 * error, mean + _Z_95 * error, *others)
+        return cls(policy, T, mean, error, mean - Z_95 * error, mean + Z_95 * error, *others)
 
     def _cells(self) -> list[str]:
         values = list(vars(self).values())
         pairs = [values[2:4], values[6:8], values[8:10], values[10:]]
         cells = [
-            brief(x, 4) + f" +- {brief(float(f'{_Z_95 * e:.2g}'), 2)}" if e > 0 else brief(x)
+            brief(x, 4) + f" +- {brief(float(f'{Z_95 * e:.2g}'), 2)}" if e > 0 else brief(x)
             for x, e in pairs
         ]
         return [self.policy, horizon(self.T), *cells]

@@ -23,6 +23,7 @@ from boundkit.verify.records import (
 )
 
 _MOST_HORIZONS = 8
+_LONGEST_NAME = 20
 _MEANS = ("total", "squares", "time-average")
 _COUPLING = {
     "gap": "Dyadic gap",
@@ -110,8 +111,11 @@ def _table(rows: list[Verdict], notes: _Notes) -> Table:
             word = "n/a" if row.verdict == NOT_APPLICABLE else row.verdict
             word += " as expected" * (row.verdict == row.expected == VIOLATED)
             marks = notes.marks(*_remarks(row), span)
+            name = row.result
+            if len(name) > _LONGEST_NAME:
+                name = "formula" + notes.marks(name)
             lines.append(
-                (row.result, row.policy or "-", horizon(row.T), sandwich(row, same), word + marks)
+                (name, row.policy or "-", horizon(row.T), sandwich(row, same), word + marks)
             )
     return Table(("Result", "Policy", "T", "Lower <= measured <= upper", "Verdict"), "llrll", lines)
 

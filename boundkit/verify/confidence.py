@@ -127,10 +127,8 @@ class Tally:
         room = _BETS**2 - 4 * _PENALTIES * cost
         shares = np.where(room >= 0, 2 * cost / (_BETS + np.sqrt(np.abs(room))), 1)
         margins = self._caps * shares.min(axis=0)
-        low, high = (
-            (means - margins).max(),
-            (np.minimum(means + margins, self._caps) + self._tails).min(),
-        )
+        low = (means - margins).max()
+        high = (np.minimum(means + margins, self._caps) + self._tails).min()
         return max(float(low), 0.0) * (1 - _ROUNDING), float(high) * (1 + _ROUNDING)
 
     def normal_limits(self, count: int = 0) -> tuple[float, float]:

@@ -28,6 +28,7 @@ from boundkit.verify.scope import Scope, profile_of
 DEFAULT_HORIZONS = (10, 100)
 _FIRST_LOOK = 8192
 _NORMAL_PATHS = 16384
+_SECONDS, _SECONDS_IF_OPTIONAL = 15, 2
 
 # Any other result bounds a system's mean by a formula.
 _METHODS: dict[str, Callable[[means.Asking], Iterable[Question | Verdict]]] = {
@@ -106,7 +107,8 @@ def _ask(check: Check, settings: Settings) -> Iterator[Question | Verdict]:
 def _most_paths(check: Check, question: Question, settings: Settings) -> int:
     if question.most_paths:
         return settings.paths or question.most_paths
-    most = min(budget(settings, each, *[2] * check.optional) for each in question.sampled)
+    seconds = _SECONDS_IF_OPTIONAL if check.optional else _SECONDS
+    most = min(budget(settings, each, seconds) for each in question.sampled)
     return min(most, settings.paths or _NORMAL_PATHS) if question.sampled[0].asymptotic else most
 
 

@@ -12,31 +12,22 @@ from boundkit.engine import coupling, functionals, sampling
 from boundkit.errors import LimitError
 from boundkit.exact import brownian, drift
 from boundkit.exact.balls import Enclosure
-from boundkit.exact.spitzer import Walk
 from boundkit.exact.values import Exact
-from boundkit.model.numbers import ONE, Vector, tidy
+from boundkit.model.numbers import Vector
 from boundkit.theory import symbols
 from boundkit.verify.confidence import Envelope, MeanSquare, all_arrivals
-from boundkit.verify.means import Asking
+from boundkit.verify.means import Asking, pooled_walk
 from boundkit.verify.measuring import Quantity, Sampler, budget
 from boundkit.verify.question import Question, sentences
 from boundkit.verify.records import EXACT, FINITE_SAMPLE, HOLDS, INCONCLUSIVE, VIOLATED, Verdict
-from boundkit.verify.scope import on_off_factors
 
 MOST_COUPLED_STEPS = 2**20
 _COUPLED_PATHS = 96
 _STATES = 200
 
 
-def hard_walk(asking: Asking) -> Walk:
-    """All arrivals less all departures of the hard instance."""
-    (Ka, Kd), profile = on_off_factors(asking.scope.system) or (ONE, ONE), asking.scope.profile
-    capacity = profile.n * profile.B
-    return Walk(*map(tidy, (Ka * profile.rho * capacity, 1 / Ka, Kd * capacity, 1 / Kd)))
-
-
 def walk_maximum(asking: Asking) -> Iterator[Question]:
-    walk = hard_walk(asking)
+    walk = pooled_walk(asking.scope.system)
     for T in asking.horizons:
         yield asking.question(None, T, Exact(walk.maximum(T), "Spitzer sum"))
 
@@ -45,7 +36,8 @@ def brownian_maximum(asking: Asking) -> Iterator[Question]:
     """The bound against the closed form, and the closed form against two other methods."""
     scope = asking.scope
     for T in asking.horizons:
-        sigma, theta = scope.exact(symbols.sigma, T), scope.exact(symbols.theta, T)
+        sigma = scope.exact(symbols.sigma, T)
+        theta = scope.exact(symbols.theta, T)
         closed = scope.exact(scope.result.companion("exact_mean"), T)
         yield asking.question(None, T, Exact(Enclosure.of(closed), "closed form"))
         spread = float(sigma) ** 2 * T  # with no drift the maximum is |N|, and drift lowers it
@@ -66,7 +58,7 @@ def brownian_maximum(asking: Asking) -> Iterator[Question]:
 
 
 def coupling_gap(asking: Asking) -> Iterator[Question]:
-    scope, walk = asking.scope, hard_walk(asking)
+    scope, walk = asking.scope, pooled_walk(asking.scope.system)
     if asking.horizons[-1] > MOST_COUPLED_STEPS:
         raise LimitError(f"is past the limit of {MOST_COUPLED_STEPS:,} for a coupling", "T")
     sides = ((walk.up, walk.p), (walk.down, walk.q))

@@ -91,15 +91,20 @@ def plain(asking: Asking) -> Iterator[Question]:
             yield asking.question(policy, T, asking.value(policy, T))
 
 
+def pooled_walk(system: System) -> Walk:
+    """All arrivals less the most that can depart, on one of the proofs' on/off instances."""
+    Ka, Kd = on_off_factors(system) or (ONE, ONE)
+    arrivals, most = sum(system.rate_at(1)), profile_of(system).M1
+    return Walk(tidy(Ka * arrivals), tidy(1 / Ka), tidy(Kd * most), tidy(1 / Kd))
+
+
 def minimax(asking: Asking) -> Iterator[Question]:
     """Where one schedule is always best, any built-in policy is. Elsewhere, Lemma 4's walk."""
     system = asking.scope.system
     if chains.decoupled(system):
         yield from plain(asking)
         return
-    (Ka, Kd), most = on_off_factors(system) or (ONE, ONE), asking.scope.profile.M1
-    arrivals = sum(system.rate_at(1))
-    walk = Walk(tidy(Ka * arrivals), tidy(1 / Ka), tidy(Kd * most), tidy(1 / Kd))
+    walk, arrivals = pooled_walk(system), sum(system.rate_at(1))
     for T in asking.horizons:
         least = Exact(walk.maximum(T - 1) + Enclosure.of(arrivals), "Spitzer sum")
         yield replace(asking.question("any", T, least), only_a_floor=True)

@@ -12,8 +12,6 @@ from boundkit.engine.runner import Runner
 from boundkit.model.system import System
 from boundkit.verify.confidence import Envelope, MeanSquare, Tally
 
-_SECONDS = 15
-
 
 @dataclass(frozen=True)
 class Settings:
@@ -49,7 +47,7 @@ def _cost(plan: Plan) -> float:
     return plan.cost
 
 
-def budget(settings: Settings, quantity: Quantity, seconds: float = _SECONDS) -> int:
+def budget(settings: Settings, quantity: Quantity, seconds: float) -> int:
     """The most paths. It comes from a model of the cost, never a clock, so that runs repeat."""
     plan = settings.plan(quantity.system, [quantity.policy])
     affordable = seconds * 1e9 / (_cost(plan) * getattr(quantity.job, "slowness", 1) * quantity.T)

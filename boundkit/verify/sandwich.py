@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from boundkit.curves import METRIC_LABELS, POLICY_LABELS, Curve, Panel
+from boundkit.curves import METRIC_LABELS, POLICY_LABELS, Z_95, Curve, Panel
 from boundkit.engine import sampling
 from boundkit.engine.plan import METRICS
 from boundkit.model.system import System
@@ -14,8 +14,6 @@ from boundkit.theory.record import Result
 from boundkit.verify.means import workload_bounds
 from boundkit.verify.measuring import Sampler, Settings
 from boundkit.verify.scope import Scope
-
-Z_95 = 1.959963984540054
 
 
 def grid(T: int, points: int = 60) -> tuple[int, ...]:

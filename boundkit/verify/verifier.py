@@ -62,7 +62,9 @@ def hard_walk(given: Given) -> Walk:
 
 
 def _lower(certificate: Mapping[str, Any], given: Given) -> None:
-    walk, n, theorem = hard_walk(given), given["n"], Values(lookup("lower"), given)
+    walk = hard_walk(given)
+    n = given["n"]
+    theorem = Values(lookup("lower"), given)
     from_T, N = certificate["from_T"], parsing.whole(certificate["terms"], "terms", 0)
     _require(walk.cost(N) <= MOST_WORK, "it has too many terms to check")
 
@@ -77,10 +79,8 @@ def _lower(certificate: Mapping[str, Any], given: Given) -> None:
         _require(from_T == 1 and not N and not certificate["steps"], "with no noise from_T is 1")
         return
     if from_T is None:
-        s, T = (
-            parsing.number(certificate["tilt"], "tilt"),
-            parsing.whole(certificate["fails_from"], "T"),
-        )
+        s = parsing.number(certificate["tilt"], "tilt")
+        T = parsing.whole(certificate["fails_from"], "T")
         _require(s > 0, "the tilt is not positive")
         limit = Enclosure.of(walk.maxima(N)[N] + walk.all_later_terms(N, s)) * n
         ceiling = _agrees(certificate["backlog_at_most"], limit.high, 1, "backlog_at_most")
@@ -119,7 +119,9 @@ def _lower(certificate: Mapping[str, Any], given: Given) -> None:
 
 def witness(given: Given, T: int, laws: Mapping[str, Any]) -> System:
     """A box with common two-point factors. A smaller box gives way to the full one at slot T."""
-    n, B, b = int(given["n"]), given["B"], parsing.number(laws["limit"], "limit")
+    n = int(given["n"])
+    B = given["B"]
+    b = parsing.number(laws["limit"], "limit")
     noise = [Discrete(**laws[side], shared=True) for side in ("arrivals", "departures")]
     last = Phase(1, Box([B] * n), Constant(mean=given["rho"] * B), Constant())
     phases = [Phase(T - 1, Box([b] * n), *noise), last] if b != B and T > 1 else []

@@ -55,9 +55,13 @@ def _advance(with_hulls: bool) -> Any:
     def advance(tables: Any, state: Any, phases: Any, past: int, record: Any) -> None:
         """Run the slots after `past`, one for each of `phases`. `record` may be empty."""
         assert digest
-        n, numbers, work = tables.rates.shape[1], address(tables.numbers), address(state.work)
+        n = tables.rates.shape[1]
+        numbers = address(tables.numbers)
+        work = address(state.work)
         arrived, queues = address(state.arrived), address(state.queues)
-        rates, chosen, served = address(state.rates), address(state.chosen), address(state.served)
+        rates = address(state.rates)
+        chosen = address(state.chosen)
+        served = address(state.served)
         prepared = -1
         for g in range(len(state.left)):
             seen, streams = address(state.seen[g]), address(state.streams[g])
@@ -81,11 +85,9 @@ def _advance(with_hulls: bool) -> Any:
                 if len(record):
                     copy(n, arrived, address(record[step, g, 0]))
                 law, kind = address(tables.laws[phase, 1]), address(tables.sets[phase])
-                layout, levels, rows = (
-                    address(tables.layouts[kind[1] :]),
-                    skip(numbers, kind[2]),
-                    skip(numbers, kind[3]),
-                )
+                layout = address(tables.layouts[kind[1] :])
+                levels = skip(numbers, kind[2])
+                rows = skip(numbers, kind[3])
                 for p in range(len(tables.policies)):
                     policy, left = tables.policies[p], skip(lefts, p * n * LANES)
                     arrive(n, left, arrived, queues, skip(all_sums, 4 * p * LANES))
@@ -97,10 +99,8 @@ def _advance(with_hulls: bool) -> Any:
                         store(chosen, i, every(rows[i]))
                     if with_hulls:  # noqa: SIM102 (numba drops the branch only in this form)
                         if kind[0] == HULL and policy != MAXWEIGHT:
-                            points, columns = (
-                                carray(rows, (layout[0], n)),
-                                carray(watched, (n, LANES)),
-                            )
+                            points = carray(rows, (layout[0], n))
+                            columns = carray(watched, (n, LANES))
                             out = carray(chosen, (n, LANES))
                             hull.decide(points, columns, policy == LYAPOPT, tables.by_total, out)
                             decided = True

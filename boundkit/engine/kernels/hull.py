@@ -44,7 +44,9 @@ def project(points: Floats, target: Floats, point: Floats) -> None:
     A key below m is a point; key m + i is the direction down queue i. Key 0 is always a point.
     """
     m, n = points.shape
-    keys, mix, best = np.zeros(n + 2, np.int64), np.zeros(n + 2), np.zeros(n + 2)
+    keys = np.zeros(n + 2, np.int64)
+    mix = np.zeros(n + 2)
+    best = np.zeros(n + 2)
     edges, residual = np.empty((n + 2, n)), np.empty(n)
     count, mix[0] = 1, 1.0
     for i in range(n):

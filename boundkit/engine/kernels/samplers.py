@@ -41,12 +41,10 @@ def sfc64(stream: Any, first: int) -> None:
     c, counter = as_words(load(stream, 2)), as_words(load(stream, 3))
     for row in range(first, first + AHEAD):
         output = a + b + counter
-        a, b, c, counter = (
-            b ^ (b >> 11),
-            c + (c << 3),
-            ((c << 24) | (c >> 40)) + output,
-            counter + 1,
-        )
+        a = b ^ (b >> 11)
+        b = c + (c << 3)
+        c = ((c << 24) | (c >> 40)) + output
+        counter = counter + 1
         store(stream, row, as_reals(output))
     store(stream, 0, as_reals(a))
     store(stream, 1, as_reals(b))
@@ -175,7 +173,8 @@ def poisson(stream: Any, mean: Any) -> Any:
         k_ = floor((2 * a / edge + b) * u + mean + 0.43)
         height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
         log_mass = k_ * log(mean) - mean - log_factorial(larger(k_, 0.0))
-        count, done = where(done, count, k_), done | ((k_ >= 0) & (log(height) <= log_mass))
+        count = where(done, count, k_)
+        done = done | ((k_ >= 0) & (log(height) <= log_mass))
     return count
 
 

@@ -119,7 +119,8 @@ def costs(n: int, policy: int, layout: Any, levels: Any, watched: Any, work: Any
                 store(terms, k, short * short if policy == LYAPOPT else short)
     places, least = skip(layout, n + 2), every(np.inf)
     for j in range(0, m, 2):  # m is even; two sums at once hide the latency of addition
-        first, second = load(skip(terms, places[0]), 0), load(skip(terms, places[n]), 0)
+        first = load(skip(terms, places[0]), 0)
+        second = load(skip(terms, places[n]), 0)
         for i in range(1, n):
             first += load(skip(terms, places[i]), 0)
             second += load(skip(terms, places[n + i]), 0)
@@ -148,7 +149,9 @@ def arrive(n: int, left: Any, arrived: Any, queues: Any, sums: Any) -> None:
     for i in range(n):
         queue = load(left, i) + load(arrived, i)
         store(queues, i, queue)
-        total, before, squares = total + queue, before + load(left, i), fused(queue, queue, squares)
+        total = total + queue
+        before = before + load(left, i)
+        squares = fused(queue, queue, squares)
     store(sums, 0, total)
     store(sums, 1, before)
     store(sums, 2, squares)
