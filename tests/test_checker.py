@@ -54,6 +54,11 @@ def test_the_whole_paper(cli):
     assert window == set(range(16, 226))
 
 
+def test_only_narrows_the_paper_to_that_results_own_checks():
+    rows = bk.check(only="walk-max").rows
+    assert {(row.result, row.verdict) for row in rows} == {("walk-max", "holds")}
+
+
 def test_one_system_against_everything():
     found = bk.check("hard", B=10, Ca=1, T=1000)
     by_result = {row.result: row for row in found.rows}

@@ -16,7 +16,8 @@ from boundkit.model.sets import Matchings
 from boundkit.strategies import systems
 
 ENGINES = ["auto", "numpy"]
-any_policy, any_ties = st.sampled_from(list(policies.POLICIES)), st.sampled_from(policies.TIES)
+any_policy = st.sampled_from(list(policies.POLICIES))
+any_ties = st.sampled_from(policies.TIES)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -30,7 +30,7 @@ def test_the_figures_show_what_the_paper_says(ends):
         "M-model",
     ):
         assert ends[title]["LyapOpt"] < ends[title]["MaxWeight"]
-    outside = ends["Rate (5, 2.5): between two schedules"]
+    outside = ends["n = 8, ρ = 1: rate outside the set"]
     assert outside["EP"] > 5 * outside["LyapOpt"]
     assert (
         ends["Step by step it grows like √t"]["Step by step"]
@@ -46,6 +46,13 @@ def test_the_table_is_near_the_published_one():
             < 4 * (published * (1 - published) * (1 / 300 + 1 / 2000)) ** 0.5
         )
         assert row[f"share_{key}_low"] <= row[f"share_{key}"] <= row[f"share_{key}_high"]
+
+
+def test_the_saturated_share_is_the_flat_part_of_the_boundary():
+    # For n = 2 the boundary runs through (0, 10), (3, 10), (9, 6), (10, 2) and (10, 0).
+    (row,) = bk.reproduce("table", n=2, scenarios=400, paths=1, sampler="uniform").rows
+    flat = 5 / (5 + 52**0.5 + 17**0.5)
+    assert abs(row["share_saturated"] - flat) < 4 * (flat * (1 - flat) / 400) ** 0.5
 
 
 def test_the_table_resumes_and_refuses_other_settings(tmp_path):

@@ -12,7 +12,8 @@ CONJECTURE = "n*sqrt((Ca**2+Cd**2)*(T-1)) + mean_arrivals"
 
 # Every counterexample found so far: to the conjecture above, and to Proposition 5.
 SHARED_SERVER = bk.System(bk.Finite([[1, 0], [0, 1]]), bk.Constant(mean=0.5))
-ROTATING, FEWER_ROTATING = named("rotating-noise"), named("rotating-noise", n=11)
+ROTATING = named("rotating-noise")
+FEWER_ROTATING = named("rotating-noise", n=11)
 
 
 def test_the_counterexamples_still_break_their_bounds():

@@ -41,6 +41,9 @@ def _values(
         elif T in workloads:
             estimate, sure = workloads[T]
             yield estimate, f"Simulated; surely above {brief(sure, 3)}." * (sure != estimate)
+        elif result.name == "lyapopt-general":
+            most = scope.system.n * scope.profile.B**2 * (T - 1)
+            yield float(scope.exact(result.bound, T, drift=most)), "At the largest drift sum."
         elif result.quantity not in METRICS or any(
             each.formula is None for each in result.constants
         ):

@@ -35,11 +35,26 @@ from boundkit.verify.sandwich import sandwich
 _MOST_PANELS = 4
 
 
-def _overridden(check: Check, overrides: Mapping[str, Any]) -> list[Check]:
-    """A check from a file with the caller's choices. It is left out if its policy is not wanted."""
-    own = check.result and check.result.policy
+def _kept(checks: Sequence[Check], only: Sequence[str]) -> list[Check]:
+    return [c for c in checks if not only or {c.erratum, c.result and c.result.name} & set(only)]
+
+
+def _overridden(checks: Sequence[Check], overrides: Mapping[str, Any]) -> list[Check]:
+    """Checks from a file with the caller's choices, less those whose policy is not wanted."""
     wanted = [policy.name for policy in overrides.get("policies", ())]
-    return [] if own and wanted and own not in wanted else [replace(check, **overrides)]
+    return [
+        replace(check, **overrides)
+        for check in checks
+        if not (wanted and check.result) or check.result.policy in (None, *wanted)
+    ]
+
+
+def _paper_checks(only: Sequence[str], overrides: Mapping[str, Any]) -> list[Check]:
+    """In the catalogue's order, with formulas and the steps of proofs last."""
+    order = {name: place for place, name in enumerate(CATALOGUE)}
+    checks = [check for path in paper_files() for check in _kept(read_checks(path).checks, only)]
+    checks.sort(key=lambda check: order.get(check.result.name if check.result else "", len(order)))
+    return _overridden(checks, overrides)
 
 
 def _checks_of(
@@ -51,13 +66,9 @@ def _checks_of(
 ) -> list[Check]:
     file = read_checks(path) if (path := context.as_file(given, options)) else None
     if file and file.checks and not claims:
-        chosen = [
-            c
-            for c in file.checks
-            if not only or c.erratum in only or (c.result and c.result.name in only)
-        ]
+        chosen = _kept(file.checks, only)
         if chosen or not file.system:
-            return [each for check in chosen for each in _overridden(check, overrides)]
+            return _overridden(chosen, overrides)
     if (system := file.system if file else context.system_of(given, options)) is None:
         raise InputError(f"{path} describes no system of its own; name a system for this claim")
     template = Check(system=system, **overrides)
@@ -146,20 +157,14 @@ def check(
         given, error_rate=context.error_rate_of(error_rate), paths=context.paths_of(paths)
     )
     selection = _selection(only)
-    checks = [
-        c
-        for each in systems or paper_files()
-        for c in _checks_of(each, claims, selection, overrides, given)
-    ]
+    if systems:
+        checks = [c for x in systems for c in _checks_of(x, claims, selection, overrides, given)]
+    else:
+        checks = _paper_checks(selection, overrides)
     if not checks:
         raise InputError(
             "leaves nothing to check; name a result that speaks of this run",
             "only" if selection else "policy",
-        )
-    if not systems:
-        order = {name: place for place, name in enumerate(CATALOGUE)}
-        checks.sort(
-            key=lambda each: order.get(each.result.name, len(order)) if each.result else len(order)
         )
     policies = overrides.get("policies", ())
     inputs |= {

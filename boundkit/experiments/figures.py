@@ -10,8 +10,6 @@ from boundkit.engine import coupling as couplings
 from boundkit.engine.policies import EP, LYAPOPT, MAXWEIGHT
 from boundkit.experiments.study import Outcome, Study
 from boundkit.model import boundary, instances
-from boundkit.model.sets import Finite
-from boundkit.model.system import System
 from boundkit.theory.catalogue import lookup
 from boundkit.verify import sandwich
 from boundkit.verify.scope import Scope
@@ -83,17 +81,20 @@ def servers(study: Study) -> Outcome:
 
 def ep(study: Study) -> Outcome:
     """EP against both, with the rate in the set and outside it."""
-    schedules = Finite([[6, 1], [4, 4], [1, 6]])
-    paths = study.paths(1000)
-    panels = []
-    for rate, where in (([4, 4], "a schedule"), ([5, 2.5], "between two schedules")):
-        system: System = instances.with_unit_noise(schedules, rate)
-        title = {"total": f"Rate {tuple(rate)}: {where}"}
+    schedules, paths, panels = boundary.random_set(8, study.set_seed), study.paths(1000), []
+    rates = {
+        "in the set": schedules.points[schedules.by_total[0]],
+        "outside the set": boundary.rate(schedules, study.sampler, 0),
+    }
+    for where, rate in rates.items():
+        system = instances.with_unit_noise(schedules, rate)
+        title = {"total": f"n = 8, ρ = 1: rate {where}"}
         panels += study.compare(system, 1000, paths, title, (LYAPOPT, MAXWEIGHT, EP))
-    return Outcome(
-        panels,
-        f"Schedules (6, 1), (4, 4), (1, 6), rho = 1, Gamma noise of variance 1. {paths:,} {_BANDS}",
+    method = (
+        "The table's set for n = 8. The rates are its schedule of largest total, and its first"
+        f" scenario. {paths:,} {_BANDS}"
     )
+    return Outcome(panels, method)
 
 
 def coupling(study: Study) -> Outcome:
@@ -102,7 +103,7 @@ def coupling(study: Study) -> Outcome:
     rng = np.random.default_rng(study.settings.seed)
     times = 2 ** np.arange(1, T.bit_length())
     steps = couplings.OnOffSteps(10, 1), couplings.OnOffSteps(10, 0)
-    one, t = couplings.couple(*steps, 4096, 1, rng, "dyadic"), np.arange(4097)
+    one, t = couplings.couple(*steps, T // 4, 1, rng, "dyadic"), np.arange(T // 4 + 1)
     lines = [
         Curve("Walk", t, one.walk[0], kind="reference"),
         Curve("Brownian path", t, one.brownian[0], kind="reference"),

@@ -35,17 +35,17 @@ _BATCH = 25
 
 
 def _totals(template: Plan, sampler: str, paths: int, scenarios: range) -> Work:
-    """Each scenario's mean total at T under both policies."""
+    """Each scenario's mean total at T under both policies, and whether a queue is saturated."""
     schedules, found = template.system.phases[0].schedules, []
     for scenario in scenarios:
-        system = instances.with_unit_noise(
-            schedules, boundary.rate(schedules, sampler, scenario, template.seed[0])
-        )
+        rate = boundary.rate(schedules, sampler, scenario, template.seed[0])
+        saturated = any(x == most for x, most in zip(rate, schedules.reach))
+        system = instances.with_unit_noise(schedules, rate)
         plan = replace(template, system=system, seed=(*template.seed, system.n, scenario))
         run = plan.start(0, paths)
         for _ in run.advance(T):
             yield 0
-        found.append(run.metrics()[:, 0].mean(axis=1))
+        found.append([*run.metrics()[:, 0].mean(axis=1), saturated])
         yield 1 / len(scenarios)
     return np.array(found)
 
@@ -63,7 +63,7 @@ def _nanoseconds(template: Plan) -> Work:
 
 
 def _row(n: int, totals: Any, nanoseconds: Any) -> dict[str, Any]:
-    ratios = totals[:, 0] / totals[:, 1]
+    ratios, saturated = totals[:, 0] / totals[:, 1], totals[:, 2] == 1
     row: dict[str, Any] = {"n": n, "scenarios": len(ratios)}
     for k, (key, level) in enumerate(RATIOS.items()):
         count = int((ratios <= level).sum())
@@ -79,6 +79,10 @@ def _row(n: int, totals: Any, nanoseconds: Any) -> dict[str, Any]:
         "worst_ratio": ratios.max(),
         "share_above_11": np.mean(ratios > 1.1),
     }
+    row["share_saturated"] = saturated.mean()
+    for name, part in (("saturated", ratios[saturated]), ("others", ratios[~saturated])):
+        row[f"share_1_{name}"] = np.mean(part <= 1) if len(part) else None
+        row[f"median_ratio_{name}"] = np.median(part) if len(part) else None
     return row | {f"ns_{policy.name}": ns for policy, ns in zip(_POLICIES, nanoseconds)}
 
 

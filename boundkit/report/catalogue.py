@@ -9,7 +9,7 @@ from sympy import Expr
 from boundkit.report import formulas
 from boundkit.report.base import Report
 from boundkit.report.blocks import Block, Facts, Formula, Heading, Table, Text
-from boundkit.theory.record import Erratum, Result
+from boundkit.theory.record import Definition, Erratum, Result
 
 
 def title(result: Result) -> Heading:
@@ -19,8 +19,13 @@ def title(result: Result) -> Heading:
     return Heading(f"{result.name} ({source}): {result.title}")
 
 
-def statement(result: Result) -> list[Block]:
-    return [title(result), Text(result.statement), Formula(result.bound)]
+def statement(result: Result, defined: Sequence[Definition] | None = None) -> list[Block]:
+    """With the given definitions, or else those of the symbols in the bound itself."""
+    if defined is None:
+        defined = [each for each in result.constants if result.bound.has(each.symbol)]
+    where = [Formula(each.formula, each.symbol, each.meaning) for each in defined]
+    claim: list[Block] = [title(result), Text(result.statement), Formula(result.bound)]
+    return [*claim, Text("where"), *where] if where else claim
 
 
 def erratum_facts(erratum: Erratum) -> Facts:
@@ -109,13 +114,7 @@ class Description(Report):
             ("Tightness", result.tightness),
             *[("Also called", ", ".join(result.aliases))] * bool(result.aliases),
         ]
-        document = statement(result)
-        if defined := result.constants + result.companions:
-            document += [
-                Text("where"),
-                *(Formula(each.formula, each.symbol, each.meaning) for each in defined),
-            ]
-        document.append(Facts(facts))
+        document = [*statement(result, result.constants + result.companions), Facts(facts)]
         for erratum in result.errata:
             document += [Heading(f"Erratum: {erratum.where}"), erratum_facts(erratum)]
         return document

@@ -75,10 +75,9 @@ def draw(panel: Panel, ax: Axes) -> None:
             errors = (
                 None if curve.low is None else np.abs([curve.y - curve.low, curve.high - curve.y])
             )
-            face = colour if curve.policy else "none"
-            ax.errorbar(
-                curve.x, curve.y, errors, fmt=marker, markerfacecolor=face, capsize=3, **style
-            )
+            hollow = {"markerfacecolor": "none", "markersize": 11, "markeredgewidth": 1.5}
+            style |= {} if curve.policy else hollow
+            ax.errorbar(curve.x, curve.y, errors, fmt=marker, capsize=3, **style)
         else:
             spacing = (0.04 * number, 0.14) if len(curve.x) > 20 else None
             ax.plot(curve.x, curve.y, marker=marker, markevery=spacing, markersize=4.5, **style)

@@ -17,6 +17,25 @@ QUICK = "Quick run, not full size"
 _RATIOS = {"1": "1", "09": "0.9", "08": "0.8"}
 
 
+def _by_saturation(rows: Sequence[Mapping[str, Any]]) -> Table:
+    def cells(row: Mapping[str, Any], part: str) -> tuple[str, str]:
+        if (share := row[f"share_1_{part}"]) is None:
+            return "-", "-"
+        return f"{100 * share:.1f}", f"{row[f'median_ratio_{part}']:.2f}"
+
+    columns = ("n", "Saturated", "Of them, <= 1", "Median", "Of the others, <= 1", "Median")
+    lines = [
+        (
+            str(r["n"]),
+            f"{100 * r['share_saturated']:.1f}",
+            *cells(r, "saturated"),
+            *cells(r, "others"),
+        )
+        for r in rows
+    ]
+    return Table(columns, "r" * 6, lines)
+
+
 def _shares(rows: Sequence[Mapping[str, Any]]) -> list[Block]:
     def share(row: Mapping[str, Any], key: str) -> tuple[str, str]:
         ours, low, high = (100 * row[f"share_{key}{end}"] for end in ("", "_low", "_high"))
@@ -42,13 +61,15 @@ def _shares(rows: Sequence[Mapping[str, Any]]) -> list[Block]:
     ]
     return [
         Table(("n", *columns), "r" * 7, shares),
+        _by_saturation(rows),
         Table(
             ("n", "Median ratio", "Worst ratio", "Ratio > 1.1", "LyapOpt ns", "MaxWeight ns"),
             "r" * 6,
             more,
         ),
         Text(
-            "Shares are per cent of scenarios; the ratio is LyapOpt's total over MaxWeight's. Times"
+            "Shares are per cent of scenarios; the ratio is LyapOpt's total over MaxWeight's. A"
+            " scenario is saturated if some queue's rate is the most that it can be served. Times"
             " are for one decision."
         ),
     ]

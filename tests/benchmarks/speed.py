@@ -11,6 +11,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 
+from boundkit import Constant, System
 from boundkit.engine.plan import Plan
 from boundkit.engine.policies import LYAPOPT, MAXWEIGHT, candidates
 from boundkit.engine.runner import Runner
@@ -62,6 +63,13 @@ def tuned(system, paths):
     simulate(system, paths, schedules, costs)
 
 
+def without_noise(system, paths):
+    """The kernel with nothing to draw: decisions and updates alone."""
+    phase = system.phases[0]
+    quiet = System(phase.schedules, Constant(mean=phase.arrivals.mean))
+    list(Plan(quiet, (LYAPOPT, MAXWEIGHT), (0,)).start(0, paths).advance(T))
+
+
 def nanoseconds(run, paths):
     started = time.perf_counter()
     run(paths)
@@ -70,7 +78,7 @@ def nanoseconds(run, paths):
 
 def main():
     print(f"ns per path and slot, both policies: the median of {ROUNDS} interleaved rounds")
-    print(" n  baseline  tuned  one core  two cores | over baseline  over tuned  second core")
+    print(" n  baseline  tuned  one core  two cores  no noise | baseline  tuned  second core")
     for n in (2, 5, 8):
         system = instances.random(n)
         plan = Plan(system, (LYAPOPT, MAXWEIGHT), (0,))
@@ -83,12 +91,13 @@ def main():
             runs.append(
                 (partial(estimate, plan, [T], runner=Runner(workers)), workers * 2**16 // n)
             )
-        base, best, one, two = np.median(
+        runs.append((partial(without_noise, system), 2**16 // n))
+        base, best, one, two, quiet = np.median(
             [[nanoseconds(*r) for r in runs] for _ in range(ROUNDS)], 0
         )
         print(
-            f"{n:2} {base:9.0f} {best:6.0f} {one:9.0f} {two:10.0f} |"
-            f" {base / one:13.1f} {best / one:11.1f} {one / two:12.2f}"
+            f"{n:2} {base:9.0f} {best:6.0f} {one:9.0f} {two:10.0f} {quiet:9.0f} |"
+            f" {base / one:8.1f} {best / one:6.1f} {one / two:12.2f}"
         )
 
 
