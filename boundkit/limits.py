@@ -24,6 +24,11 @@ SCHEDULES = Limit("listed schedules", 100_000, "leave out dominated schedules")
 ENTRIES = Limit("numbers in one matrix", 2_000_000, "use fewer rows")
 PHASES = Limit("phases", 2000, "merge some phases")
 OUTCOMES = Limit("outcomes in a discrete law", 10_000, "merge some outcomes")
+HULL_SPREAD = Limit(
+    "times more service for one queue of a simulated hull than for another",
+    20_000,
+    "measure the queues in closer units",
+)
 SLOTS = Limit("simulated slots", 10**9, "use a shorter horizon")
 PATHS = Limit("paths", 10**9, "use fewer paths")
 SCENARIOS = Limit("scenarios or paths in an experiment", 100_000, "use fewer")

@@ -107,6 +107,15 @@ def test_any_altered_number_is_rejected(options):
             pytest.fail(f"accepted {value} at {parents} {last}")
 
 
+def test_a_witness_whose_queues_differ_is_rejected():
+    # With all nine queues' variance on the first, its walk times nine would pass Theorem 2.
+    forged = bk.certify("minimax", n=9, B=10, Ca=1, T=100).certificate
+    arrivals = {"values": [["7", "13"]] + [["10", "10"]] * 8, "probabilities": ["1/2", "1/2"]}
+    forged["rows"][0]["witness"] |= {"limit": "10", "arrivals": arrivals}
+    with pytest.raises(verifier.Rejected, match="malformed"):
+        verifier.verify(forged)
+
+
 def test_saved_certificates_are_checked_again(cli, tmp_path):
     cli("certify lower --B 10 --Ca 1 --out proof")
     assert cli("certify verify proof/lower-certificate.json").status == 0

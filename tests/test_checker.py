@@ -155,7 +155,7 @@ def no_clipping(monkeypatch):
 
 def worst_schedule(monkeypatch):
     for name, policy in policies.POLICIES.items():
-        worst = dataclasses.replace(policy, term=lambda x, d, term=policy.term: -term(x, d))
+        worst = dataclasses.replace(policy, term=lambda x, d, most: x * d)
         monkeypatch.setitem(policies.POLICIES, name, worst)
 
 
@@ -190,6 +190,23 @@ def test_a_start_that_is_not_empty_leaves_only_our_bounds():
         "workload",
         "pathwise",
     }
+
+
+def test_two_laws_of_one_users_class_are_not_confused():
+    class Spread(bk.Law):
+        def __init__(self, width):
+            super().__init__(mean=1)
+            self.width = width
+
+        def draw(self, rng, mean):
+            return mean * (1 + self.width * rng.choice([-1, 1], mean.shape))
+
+        def atoms(self, i, mean):
+            return [(mean * (1 + sign * self.width), mean / 2) for sign in (-1, 1)]
+
+    options = {"T": 10, "upper": "2", "policy": "lyapopt"}
+    found = [verdicts(bk.System(bk.Box([1]), Spread(width)), **options) for width in (0, 1)]
+    assert found == [["holds"], ["violated"]]
 
 
 def test_the_workload_bound():

@@ -114,6 +114,7 @@ def test_every_help_has_an_example(cli, command):
         ("check n-model --upper lower", "--upper:"),
         ("check n-model --upper maxweight --policy ep", "--policy:"),
         ("check n-model --upper 9 --evidence exact", "--evidence:"),
+        ("check hard --B 1 --T 8 --upper 'ceil(exp(log(T)))'", "--upper: at T = 8"),
         ("reproduce tabel", "did you mean 'table'"),
         ("reproduce table --n 1", "--n:"),
         ("falsify", "--upper"),

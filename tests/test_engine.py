@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from support import EXAMPLES, REFERENCE, TWO_SPEEDS, agrees, history, named
 
 import boundkit as bk
-from boundkit.engine import policies
-from boundkit.exact import decisions
+from boundkit.engine import policies, reference
+from boundkit.exact import decisions, replay
 from boundkit.model.numbers import Field, vector
 from boundkit.model.sets import Matchings
 from boundkit.strategies import systems
@@ -55,7 +55,7 @@ def test_kernels_decide_and_serve_as_the_numpy_engine_does(system, policy, ties)
             system.phase_at(t).schedules, ties, queues[t - 1], rate, t
         )
         np.testing.assert_allclose(schedules[t - 1], expected, atol=1e-12)
-        left = np.maximum(queues[t - 1] - departures[t - 1], 0)
+        left = reference.serve(queues[t - 1], departures[t - 1])
 
 
 @pytest.mark.parametrize("kind", [bk.Finite, bk.Hull])
@@ -94,6 +94,31 @@ def test_lyapopt_on_a_hull_is_cvxpys_projection(n):
         assert covers.success
 
 
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("policy", policies.POLICIES)
+@pytest.mark.parametrize(
+    "system",
+    [
+        bk.System(bk.Finite([[10**9, 0], [0, 1]]), bk.Constant(mean=[0, 0.5])),
+        bk.System(
+            bk.Finite([[1, 3, 0], [1, 0, 2]]), bk.Constant(mean=[1, 0, 1]), start=[1e9, 0, 0]
+        ),
+        bk.System(bk.Finite([[0.3, 0], [0.1, 0.1], [0, 0.7]]), bk.Constant(mean=[0.1, 0.2])),
+    ],
+)
+def test_mixed_scales_and_rounding_change_no_decision(system, policy, engine):
+    exact = replay.metrics(system, policy, "largest", [100])[100]["time-average"]
+    (row,) = bk.simulate(system, T=100, policy=policy, engine=engine).rows
+    assert row.time_average == pytest.approx(float(exact), rel=1e-12)
+
+
+def test_a_hull_too_lopsided_to_project_on_is_refused():
+    system = bk.System(bk.Hull([[10**6, 0], [0, 1]]), bk.Constant(mean=[0, 0.5]))
+    assert bk.simulate(system, T=30, policy="maxweight").rows[0].mean == 0.5
+    with pytest.raises(bk.LimitError, match="closer units"):
+        bk.simulate(system, T=30, policy="lyapopt")
+
+
 def test_ties_go_to_the_largest_total_or_else_to_the_first_listed():
     system = bk.System(bk.Finite([[1, 0], [1, 1], [2, 0]]), bk.Constant(mean=[1, 0]))
     for (ties, expected), engine in itertools.product(
@@ -107,9 +132,8 @@ def test_ties_go_to_the_largest_total_or_else_to_the_first_listed():
 def test_assignment_finds_the_best_matching(policy):
     x = np.random.default_rng(0).exponential(size=(50, 9))
     listed, assigned = (policy.decide(s, "largest", x, x, 1) for s in (bk.switch(3), Matchings(3)))
-    np.testing.assert_allclose(
-        policy.term(x, listed).sum(axis=1), policy.term(x, assigned).sum(axis=1)
-    )
+    term = decisions.TERMS[policy.name]
+    np.testing.assert_allclose(term(x, listed).sum(axis=1), term(x, assigned).sum(axis=1))
 
 
 def test_a_16_port_switch_serves_matchings():

@@ -39,6 +39,12 @@ def test_spitzer_encloses_the_rational_law(low, jump, _, limit, p, q, T):
         assert inside(value, chains.by_spitzer(system, metric, T))
 
 
+def test_a_queue_with_no_arrivals_adds_nothing():
+    system = bk.System(bk.Box([1, 1]), bk.Bernoulli(mean=[0.5, 0]))
+    for metric in ("total", "squares", "time-average"):
+        assert chains.by_spitzer(system, metric, 50).middle == pytest.approx(0.5)
+
+
 @pytest.mark.parametrize("rho", [1, 0.99, 0.9])
 def test_berry_esseen_and_chernoff_enclose_the_later_terms(rho):
     (walk, _) = chains.walks(named("hard", B=2, Ca=1, Cd=1, rho=rho), 2)

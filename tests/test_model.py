@@ -168,3 +168,13 @@ def test_the_uniform_sampler_goes_by_length():
     rates = np.array([floats(boundary.rate(schedules, "uniform", k)) for k in range(1500)])
     along = np.where(rates[:, 0] < 3, rates[:, 0] * 5 / 3, 6 - rates[:, 1])
     assert scipy.stats.kstest(along, scipy.stats.uniform(0, 6).cdf).pvalue > 1e-4
+
+
+def test_bernoulli_service_on_a_hull_is_noisiest_inside_it():
+    system = bk.System(bk.Hull(np.eye(4).tolist()), bk.Constant(mean=0.2), bk.Bernoulli())
+    assert Profile(system).Cd ** 2 * 16 == 3  # 1/4 * 3/4, at the centre
+
+
+def test_a_trace_of_decimals_has_exact_moments():
+    profile = Profile(bk.System(bk.Box([0.15]), bk.Trace(counts=[[0.1], [0.2]], block=1)))
+    assert (profile.rho, 20 * profile.Ca) == (1, 1)

@@ -20,15 +20,15 @@ TIE = 2.0**-36
 
 @dataclass(frozen=True)
 class Policy:
-    """Takes the schedule d with the least sum of term(x_i, d_i), which must not grow with d.
+    """Takes the schedule d with the least sum of term(x_i, d_i, most_i).
 
-    x is the queue vector, or the mean of the arrivals so far. `slack` is the cost that
-    rounding alone can produce, given the largest service rate.
+    x is the queue vector, or the mean of the arrivals so far. A term is what serving d_i costs
+    beyond serving the most that queue i can get, so that a huge queue which all the best
+    schedules serve alike does not drown the others. It must not grow with d_i.
     """
 
     name: str
-    term: Callable[[Floats, Any], Floats]
-    slack: Callable[[float], float]
+    term: Callable[[Floats, Any, Any], Floats]
     watches_rate: bool = False
     # The power of the shortfall that `term` is. With none, `term` is linear and a corner is best.
     shortfall_power: int | None = None
@@ -44,30 +44,33 @@ class Policy:
     ) -> Floats:
         x = rate if self.watches_rate else queues
         if isinstance(schedules, Matchings):
-            return schedules.best(self.term(x, 0.0) - self.term(x, 1.0))
+            return schedules.best(self.term(x, 0.0, 1.0))
         rows = candidates(schedules, ties)
         if isinstance(schedules, Hull) and self.shortfall_power:
             return on_hull(rows, x, self.shortfall_power == 2, ties == "largest")
-        costs = sum(self.term(x[:, [i]], rows[:, i]) for i in range(schedules.n))
-        least = np.min(costs, axis=1, keepdims=True)
-        tied = costs <= least + TIE * np.abs(least) + self.slack(rows.max())
+        costs = sum(self.term(x[:, [i]], d, d.max()) for i, d in enumerate(rows.T))
+        tied = costs <= np.min(costs, axis=1, keepdims=True) * (1 + TIE)
         return rows[tied.argmax(axis=1)]
 
 
-LYAPOPT = Policy(
-    "lyapopt",
-    lambda queue, d: np.maximum(queue - d, 0) ** 2,
-    lambda most: (TIE * most) ** 2,
-    shortfall_power=2,
-)
-MAXWEIGHT = Policy("maxweight", lambda queue, d: -queue * d, lambda most: TIE * most**2)
-EP = Policy(
-    "ep",
-    lambda rate, d: np.maximum(rate - d, 0),
-    lambda most: TIE * most,
-    watches_rate=True,
-    shortfall_power=1,
-)
+def short(x: Floats, d: Any) -> Floats:
+    """max(x - d, 0), where what rounding alone leaves over counts as nothing."""
+    return np.where(x > d * (1 + TIE), x - d, 0)
+
+
+def _extra_shortfall(x: Floats, d: Any, most: Any) -> Floats:
+    """short(x, d) - short(x, most)."""
+    return np.minimum(short(x, d), most - d)
+
+
+def _extra_square(x: Floats, d: Any, most: Any) -> Floats:
+    """short(x, d)^2 - short(x, most)^2."""
+    return _extra_shortfall(x, d, most) * (short(x, d) + short(x, most))
+
+
+LYAPOPT = Policy("lyapopt", _extra_square, shortfall_power=2)
+MAXWEIGHT = Policy("maxweight", lambda queue, d, most: queue * (most - d))
+EP = Policy("ep", _extra_shortfall, watches_rate=True, shortfall_power=1)
 
 POLICIES = {each.name: each for each in list(vars().values()) if isinstance(each, Policy)}
 

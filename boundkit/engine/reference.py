@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from boundkit.engine.plan import BLOCK, METRICS, Paths, Plan
+from boundkit.engine.policies import short
 from boundkit.model.laws import Law
 from boundkit.model.numbers import Floats, floats
 
 
 def serve(queues: Floats, departures: Floats) -> Floats:
-    return np.maximum(queues - departures, 0)
+    return short(queues, departures)
 
 
 class ReferencePaths(Paths):

@@ -13,6 +13,7 @@ from boundkit import limits
 from boundkit.engine.plan import BLOCK, Plan
 from boundkit.engine.runner import Runner, Work
 from boundkit.model.numbers import Floats
+from boundkit.model.sets import Hull
 
 Job = Callable[[Plan, Sequence[int], int, int], Work]
 
@@ -25,6 +26,11 @@ def require(plan: Plan, T: int) -> None:
     limits.SLOTS.enforce(T, "T")
     if plan.system.trace:
         plan.system.trace.require(T)
+    if any(getattr(policy, "shortfall_power", None) for policy in plan.policies):
+        for hull in {p.schedules for p in plan.system.phases if isinstance(p.schedules, Hull)}:
+            # Past this, rounding at the large queue can change the projection at the small one.
+            served = [float(x) for x in hull.reach if x != 0] or [1.0]
+            limits.HULL_SPREAD.enforce(max(served) / min(served))
 
 
 def batch_size(plan: Plan, horizons: Sequence[int]) -> int:

@@ -96,11 +96,11 @@ class Walk:
         At power 1 they are E max(S_0, ..., S_k).
         """
         sums = _known_sums(self, power, ctx.prec)
+        if len(sums) <= t and not self.up:  # nothing arrives, so no sum is positive
+            sums += [arb(0)] * (t + 1 - len(sums))
         if len(sums) <= t:
             parts = [ball(x) for x in (self.up, self.p, 1 - self.p, self.down, self.q, 1 - self.q)]
-            ratios = [
-                int(x / self.up * 2**_BITS) if self.up else 0 for x in (self.down, self.shift)
-            ]
+            ratios = [int(x / self.up * 2**_BITS) for x in (self.down, self.shift)]
             shift = ball(self.shift)
             for k in range(len(sums), t + 1):
                 sums.append(sums[-1] + _positive_part(k, power, ratios, shift, *parts) / k)

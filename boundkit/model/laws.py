@@ -46,6 +46,11 @@ class Law(ABC):
     # Whether the variance is convex in the mean, and so largest at a corner of a hull.
     convex: ClassVar[bool] = False
 
+    def __init_subclass__(cls) -> None:
+        # Results are cached by system, and a user's law may have state that its fields omit.
+        if not cls.__module__.startswith("boundkit."):
+            cls.__eq__, cls.__hash__ = object.__eq__, object.__hash__  # type: ignore[method-assign]
+
     def __post_init__(self) -> None:
         for name in ("mean", "variance", "K"):
             if name in vars(self) and (given := getattr(self, name)) is not None:

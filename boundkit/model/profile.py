@@ -6,9 +6,10 @@ from typing import Any
 
 from sympy import Expr, sqrt
 
-from boundkit.model import evidence
-from boundkit.model.numbers import Vector, greatest, least, tidy
-from boundkit.model.sets import Load, Schedules
+from boundkit.model import evidence, geometry
+from boundkit.model.laws import Bernoulli
+from boundkit.model.numbers import ONE, Vector, from_field, greatest, least, tidy
+from boundkit.model.sets import Hull, Load, Schedules
 from boundkit.model.system import Phase, System
 
 
@@ -149,8 +150,8 @@ class Profile:
 def _service_noise(phase: Phase, root: int) -> Expr:
     """The largest sum of the departures' variances (root 1) or deviations (root 2).
 
-    On a hull whose noisiest point need not be a corner, each queue is taken at its own noisiest.
-    That can overstate the sum, and a class with larger Cd still holds the system.
+    On a hull, for deviations or a user's law, each queue is taken at its own noisiest. That can
+    overstate the sum, and a class with larger Cd still holds the system.
     """
     law, schedules = phase.departures, phase.schedules
 
@@ -158,6 +159,12 @@ def _service_noise(phase: Phase, root: int) -> Expr:
         variance = law.variance_at(i, d)
         return variance if root == 1 else sqrt(variance)
 
+    if isinstance(schedules, Hull) and isinstance(law, Bernoulli) and root == 1:
+        # The sum of d (1 - d) is largest nearest to (1/2, ..., 1/2).
+        centre = (ONE / 2,) * schedules.n
+        field, points = schedules.elements()
+        noisiest = geometry.nearest(points, field.array(centre))
+        return tidy(sum(noise(i, from_field(d)) for i, d in enumerate(noisiest)))
     if schedules.continuous and not (law.convex and root == 1):
         return sum(noise(i, law.noisiest(most)) for i, most in enumerate(schedules.reach))
     return schedules.largest(noise)

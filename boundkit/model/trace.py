@@ -12,9 +12,22 @@ from sympy import Expr
 from boundkit import limits, parsing
 from boundkit.errors import InputError, choice
 from boundkit.model.laws import Law
-from boundkit.model.numbers import Floats, Vector, vector
+from boundkit.model.numbers import ZERO, Floats, Vector, vector
 
 AFTER = ("stop", "repeat", "empty")
+_MOST_EXACT = 10_000
+
+
+def _mean(column: Floats, centre: Expr = ZERO, power: int = 1) -> Expr:
+    """Of (column - centre)^power. Exact, unless there are very many different values."""
+    values, times = np.unique(column, return_counts=True)
+    if len(values) > _MOST_EXACT:
+        total = parsing.number(np.sum((column - float(centre)) ** power), "counts")
+    else:
+        total = sum(
+            k * (x - centre) ** power for x, k in zip(vector(values, "counts"), times.tolist())
+        )
+    return total / len(column)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -45,8 +58,7 @@ class Trace(Law):
             self._set("block", parsing.whole(self.block, "block"))
             if self.block > len(counts):
                 raise InputError(f"is longer than the trace's {len(counts)} slots", "block")
-        sums = vector(counts.sum(axis=0), "counts")
-        self._set("mean", tuple(total / len(counts) for total in sums))
+        self._set("mean", tuple(map(_mean, counts.T)))
 
     def __repr__(self) -> str:
         digest = hashlib.sha256(self.counts.data).hexdigest()[:16]
@@ -68,16 +80,15 @@ class Trace(Law):
         return self
 
     @cached_property
-    def _moments(self) -> tuple[Vector, Vector]:
-        columns = [column - column.mean() for column in self.counts.T]
-        second, fourth = ([np.mean(column**k) for column in columns] for k in (2, 4))
-        return tuple(tuple(parsing.number(x, "counts") for x in m) for m in (second, fourth))  # type: ignore[return-value]
+    def _moments(self) -> dict[int, Vector]:
+        columns = list(zip(self.counts.T, self.mean))
+        return {k: tuple(_mean(x, centre, k) for x, centre in columns) for k in (2, 4)}
 
     def variance_at(self, i: int, mean: Expr) -> Expr:
-        return self._moments[0][i]
+        return self._moments[2][i]
 
     def fourth_at(self, i: int, mean: Expr) -> Expr:
-        return self._moments[1][i]
+        return self._moments[4][i]
 
     def whole(self, i: int, mean: Expr) -> bool:
         return bool(np.all(self.counts[:, i] % 1 == 0))

@@ -5,8 +5,9 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy
-from sympy import Expr
+from sympy import Expr, PrecisionExhausted
 
+from boundkit.errors import InputError
 from boundkit.model import instances
 from boundkit.model.laws import TwoPoint
 from boundkit.model.numbers import ONE, compare, tidy
@@ -97,9 +98,15 @@ class Scope:
 
     def undefined(self, T: int) -> str:
         measured = {each.symbol for each in self.result.constants if each.formula is None}
-        bound = self.exact(self.result.bound, T)
-        if bound.free_symbols & measured or is_real_number(bound):
-            return ""
+        try:
+            bound = self.exact(self.result.bound, T)
+            if bound.free_symbols & measured or is_real_number(bound):
+                return ""
+        except PrecisionExhausted:
+            raise InputError(
+                f"at T = {T} a floor or ceil is too near a whole number to tell; simplify it",
+                self.result.side,
+            ) from None
         if bound.free_symbols:
             return "M1, M2 and M3 need a scheduling set that never changes."
         return "The formula is not a finite real number here."

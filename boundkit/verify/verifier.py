@@ -15,6 +15,7 @@ from boundkit.exact.balls import Enclosure, ball, sign
 from boundkit.exact.spitzer import Walk
 from boundkit.model import instances
 from boundkit.model.laws import Constant, Discrete
+from boundkit.model.numbers import vector
 from boundkit.model.profile import Profile
 from boundkit.model.sets import Box
 from boundkit.model.system import Phase, System
@@ -117,12 +118,18 @@ def _lower(certificate: Mapping[str, Any], given: Given) -> None:
         )
 
 
+def _common_factor(values: Any, probabilities: Any) -> Discrete:
+    """One row for all queues, since the first queue's walk must stand for every queue's."""
+    values, probabilities = vector(values, "values"), vector(probabilities, "probabilities")
+    return Discrete(values=values, probabilities=probabilities, shared=True)
+
+
 def witness(given: Given, T: int, laws: Mapping[str, Any]) -> System:
     """A box with common two-point factors. A smaller box gives way to the full one at slot T."""
     n = int(given["n"])
     B = given["B"]
     b = parsing.number(laws["limit"], "limit")
-    noise = [Discrete(**laws[side], shared=True) for side in ("arrivals", "departures")]
+    noise = [_common_factor(**laws[side]) for side in ("arrivals", "departures")]
     last = Phase(1, Box([B] * n), Constant(mean=given["rho"] * B), Constant())
     phases = [Phase(T - 1, Box([b] * n), *noise), last] if b != B and T > 1 else []
     return System(Box([b] * n), *noise, phases=phases, name=f"Minimax witness for T = {T}")
@@ -158,6 +165,7 @@ def verify(certificate: Mapping[str, Any]) -> None:
     if certificate["format_version"] != FORMAT_VERSION:
         raise InputError("has a format that this release does not know; upgrade boundkit")
     try:
+        _require(len(certificate["parameters"]) <= len(PARAMETERS), "it has an unknown parameter")
         given = {
             name: parsing.parameter(name, certificate["parameters"][name]) for name in PARAMETERS
         }

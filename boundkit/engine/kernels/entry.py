@@ -12,8 +12,17 @@ from numba import carray
 
 from boundkit.engine.kernels import hull
 from boundkit.engine.kernels.samplers import STREAM_ROWS
-from boundkit.engine.kernels.simd import LANES, address, every, larger, load, skip, store
-from boundkit.engine.kernels.slots import arrive, choose, copy, costs, draw, prepare, read_trace
+from boundkit.engine.kernels.simd import LANES, address, every, load, skip, store
+from boundkit.engine.kernels.slots import (
+    arrive,
+    choose,
+    copy,
+    costs,
+    draw,
+    prepare,
+    read_trace,
+    short,
+)
 from boundkit.engine.kernels.tables import EP, HULL, LYAPOPT, MAXWEIGHT, SINGLE, TRACE
 from boundkit.engine.policies import TIE
 
@@ -106,12 +115,12 @@ def _advance(with_hulls: bool) -> Any:
                             decided = True
                     if not decided:
                         costs(n, policy, layout, levels, watched, work)
-                        choose(n, layout[0], rows, tables.slack[phase, p], work, chosen)
+                        choose(n, layout[0], rows, work, chosen)
                     stream = skip(streams, (p + 1) * STREAM_ROWS * LANES)
                     prepare(n, law, skip(numbers, law[3]), chosen)
                     draw(n, law, skip(numbers, law[3]), chosen, stream, served)
                     for i in range(n):
-                        store(left, i, larger(load(queues, i) - load(served, i), 0.0))
+                        store(left, i, short(load(queues, i), load(served, i)))
                     if len(record):
                         copy(n, queues, address(record[step, g, 3 * p + 1]))
                         copy(n, chosen, address(record[step, g, 3 * p + 2]))

@@ -13,9 +13,7 @@ from boundkit.engine.kernels.simd import (
     fused,
     gather,
     inlined,
-    larger,
     load,
-    magnitude,
     skip,
     smaller,
     store,
@@ -100,6 +98,11 @@ def read_trace(n: int, law: Any, counts: Any, t: int, position: Any, stream: Any
         store(out, i, gather(counts, row * n + i) if t <= slots or endless else every(0.0))
 
 
+@inlined
+def short(x: Any, d: Any) -> Any:
+    return where(x > d * (1 + TIE), x - d, 0.0)
+
+
 @called
 def costs(n: int, policy: int, layout: Any, levels: Any, watched: Any, work: Any) -> None:
     """Each schedule's cost. Queues have few distinct rates, so each term is worked out once.
@@ -110,13 +113,15 @@ def costs(n: int, policy: int, layout: Any, levels: Any, watched: Any, work: Any
     m = layout[0]
     terms = skip(work, (m + 1) * LANES)
     for i in range(n):
-        x = load(watched, i)
+        x, most = load(watched, i), levels[layout[2 + i] - 1]
+        unavoidable = short(x, most)
         for k in range(layout[1 + i], layout[2 + i]):
-            short = larger(x - levels[k], 0.0)
             if policy == MAXWEIGHT:
-                store(terms, k, x * -levels[k])
+                store(terms, k, x * (most - levels[k]))
             else:
-                store(terms, k, short * short if policy == LYAPOPT else short)
+                left = short(x, levels[k])
+                extra = smaller(left, most - levels[k])
+                store(terms, k, extra * (left + unavoidable) if policy == LYAPOPT else extra)
     places, least = skip(layout, n + 2), every(np.inf)
     for j in range(0, m, 2):  # m is even; two sums at once hide the latency of addition
         first = load(skip(terms, places[0]), 0)
@@ -132,10 +137,9 @@ def costs(n: int, policy: int, layout: Any, levels: Any, watched: Any, work: Any
 
 
 @called
-def choose(n: int, m: int, rows: Any, slack: float, work: Any, chosen: Any) -> None:
+def choose(n: int, m: int, rows: Any, work: Any, chosen: Any) -> None:
     """The first schedule whose cost ties with the least."""
-    least, choice = load(work, m), every(0.0)
-    tied = fused(magnitude(least), TIE, least) + slack
+    tied, choice = load(work, m) * (1 + TIE), every(0.0)
     for j in range(m - 1, -1, -1):
         choice = where(load(work, j) <= tied, j * n, choice)
     for i in range(n):

@@ -38,7 +38,6 @@ class Tables(NamedTuple):
     laws: Any
     # [phase]: kind, place in `layouts`, and the places of its levels and its rows in `numbers`.
     sets: Any
-    slack: Any  # [phase, policy]
     numbers: Any
     layouts: Any
     trace: Any
@@ -91,11 +90,10 @@ def _layout(schedules: Schedules, ties: str) -> tuple[int, Any, Floats, Floats]:
 
 def tabulate(plan: Plan) -> Tables:
     system, numbers, layouts = plan.system, _Shelf(), _Shelf()
-    sets, slack, work_rows = {}, {}, 1
+    sets, work_rows = {}, 1
     for each in dict.fromkeys(phase.schedules for phase in system.phases):
         kind, layout, levels, rows = _layout(each, plan.ties)
         sets[each] = [kind, layouts.place(layout), numbers.place(levels), numbers.place(rows)]
-        slack[each] = [policy.slack(rows.max()) for policy in plan.policies]
         work_rows = max(work_rows, len(rows) + 1 + len(levels))
     sides = [(phase.arrivals, phase.departures) for phase in system.phases]
     return Tables(
@@ -104,7 +102,6 @@ def tabulate(plan: Plan) -> Tables:
         rates=np.array([floats(phase.arrivals.mean) for phase in system.phases]),
         laws=np.array([[_law(law, numbers) for law in pair] for pair in sides], dtype=np.int64),
         sets=np.array([sets[phase.schedules] for phase in system.phases], dtype=np.int64),
-        slack=np.array([slack[phase.schedules] for phase in system.phases], dtype=float),
         numbers=np.concatenate(numbers),
         layouts=np.concatenate(layouts, dtype=np.int64),
         trace=system.trace.counts if system.trace else np.zeros((1, 1)),
