@@ -26,11 +26,15 @@ _HOMES = {
     "model.trace": ["Trace"],
     "theory.constants": ["sakhanenko"],
 }
+_MODULES = ("strategies", "symbols", "testing")
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 # A star import must not hide two of Python's own names.
 __all__ = [name for name in _HOME_OF if name not in ("list", "eval")]
 
 if TYPE_CHECKING:
+    from boundkit import strategies as strategies
+    from boundkit import symbols as symbols
+    from boundkit import testing as testing
     from boundkit.api.analysis import analyze as analyze
     from boundkit.api.analysis import optimal as optimal
     from boundkit.api.calculator import eval as eval
@@ -70,8 +74,8 @@ if TYPE_CHECKING:
     list = list_results
 
 
-def __getattr__(name: str) -> Any:
-    if name in ("strategies", "testing"):
+def _load(name: str) -> Any:
+    if name in _MODULES:
         return import_module(f"boundkit.{name}")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'boundkit' has no attribute {name!r}")
@@ -81,4 +85,8 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> Any:
-    return [*_HOME_OF, "strategies", "testing", "__version__"]
+    return [*_HOME_OF, *_MODULES, "__version__"]
+
+
+if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
+    __getattr__ = _load

@@ -77,6 +77,7 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "sqrt": lambda x: Power(x, Rational(1, 2)),
     "exp": lambda x: Power(sympy.E, x),
     "log": lambda x: sympy.log(x),
+    "erfc": sympy.erfc,
     "abs": sympy.Abs,
     "ceil": sympy.ceiling,
     "floor": sympy.floor,
@@ -177,12 +178,17 @@ def listed(values: Any) -> list[Any]:
     """One value, several, or text with commas between them."""
     if isinstance(values, str):
         return [part.strip() for part in values.split(",")]
+    values = values.tolist() if hasattr(values, "tolist") else values
     return list(values) if isinstance(values, Iterable) else [values]
 
 
 def horizons(values: Any) -> tuple[int, ...]:
     """The distinct values of T, in order."""
-    if hasattr(values, "__len__") and not isinstance(values, str):
+    if (
+        hasattr(values, "__len__")
+        and not isinstance(values, str)
+        and getattr(values, "ndim", 1) > 0
+    ):
         limits.HORIZONS.enforce(len(values), "T")
     times = sorted({whole(value, "T") for value in listed(values)})
     limits.HORIZONS.enforce(len(times), "T")

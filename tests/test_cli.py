@@ -7,6 +7,7 @@ import pytest
 from support import EXAMPLES
 
 import boundkit as bk
+from boundkit.cli.commands import app
 from boundkit.theory.catalogue import CATALOGUE
 
 LATTICE = shlex.quote(str(EXAMPLES / "two-speeds.toml"))
@@ -88,6 +89,14 @@ def test_every_result_shows_and_evaluates(cli, name):
 def test_every_help_has_an_example(cli, command):
     out = cli(f"{command} --help").out
     assert f"boundkit {command}" in out.partition("example:")[2]
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_help_lists_every_flag(cli, command):
+    out, chosen = cli(f"{command} --help").out, app.parse_commands(command.split())[1][-1]
+    if chosen.default_command:
+        arguments = [each for each in chosen.assemble_argument_collection() if not each.children]
+        assert all(each.name in out.split() for each in arguments if each.name.startswith("--"))
 
 
 @pytest.mark.parametrize(

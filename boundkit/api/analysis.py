@@ -7,9 +7,10 @@ from boundkit import parsing
 from boundkit.api import context
 from boundkit.api.options import Horizons, Policies, SystemLike, SystemParameters, only_known, spelt
 from boundkit.engine.plan import METRICS
-from boundkit.engine.policies import POLICIES, TIES
+from boundkit.engine.policies import TIES
 from boundkit.engine.runner import progress_bar
 from boundkit.errors import InputError, choice, unknown
+from boundkit.exact.decisions import TERMS
 from boundkit.exact.dynamic import OPTIMAL, Problem
 from boundkit.model.system import System
 from boundkit.parsing import Number
@@ -149,9 +150,9 @@ def optimal(
     horizons = parsing.horizons(T)
     rule = choice(ties, TIES, "ties")
     names = (
-        list(POLICIES)
+        list(TERMS)
         if policy is None
-        else [choice(p, (*POLICIES, OPTIMAL), "policy") for p in parsing.listed(policy)]
+        else [choice(p, (*TERMS, OPTIMAL), "policy") for p in parsing.listed(policy)]
     )
     built, warnings = context.system_of(system, given), []
     problems = {

@@ -126,8 +126,10 @@ def eval(
         or not values.rounded(each.formula, **in_formula).has(symbols.T, symbols.mean_arrivals)
     }
     numeric = values.rounded(found.bound, **in_formula)
+    numeric = numeric.evalf(values.digits) if numeric.is_Rational and numeric.q > 100 else numeric
     numeric = found.bound if numeric.has(sympy.nan, sympy.oo) else numeric
     last = max(horizons[-1], 100)
+    unused = sorted(options.keys() - found.symbol_names - SystemParameters.__annotations__.keys())
     return Evaluation(
         inputs=inputs,
         result=found,
@@ -149,5 +151,6 @@ def eval(
         digits=shown_digits,
         curve=lambda: [row(T) for T in sorted({round(last ** (k / 150)) for k in range(151)})],
         warnings=[f"{e.where}: {e.problem} {e.repair}".rstrip(".") for e in values.errata()]
-        + [obstacle.rstrip(".")] * bool(obstacle),
+        + [obstacle.rstrip(".")] * bool(obstacle)
+        + [f"{found.name} does not depend on {name}" for name in unused],
     )

@@ -29,7 +29,7 @@ from boundkit.theory.errata import ERRATA
 from boundkit.theory.record import Result, Side
 from boundkit.verify.judge import every_result, judge
 from boundkit.verify.measuring import Settings
-from boundkit.verify.records import EVIDENCE, Check, Verdict
+from boundkit.verify.records import EVIDENCE, NOT_APPLICABLE, Check, Verdict
 from boundkit.verify.sandwich import sandwich
 
 _MOST_PANELS = 4
@@ -123,8 +123,8 @@ def check(
     *systems: SystemLike,
     T: Horizons | None = None,
     policy: Policies | None = None,
-    lower: str | None = None,
-    upper: str | None = None,
+    lower: Number | None = None,
+    upper: Number | None = None,
     only: str | Sequence[str] | None = None,
     omega: Number | None = None,
     evidence: str | None = None,
@@ -139,7 +139,7 @@ def check(
     named results or errata. `paths` is the most to simulate: a run stops once it can decide.
     """
     given = only_known(options, RunOptions)
-    sides: dict[Side, str | None] = {"lower": lower, "upper": upper}
+    sides: dict[Side, Number | None] = {"lower": lower, "upper": upper}
     claims = [claim(str(text), side) for side, text in sides.items() if text is not None]
     if not systems and (stray := [*parameters_in(given), *(each.side for each in claims)]):
         raise InputError(
@@ -170,8 +170,7 @@ def check(
     inputs |= {
         "T": overrides.get("horizons"),
         "policy": [each.name for each in policies],
-        "lower": lower,
-        "upper": upper,
+        **{str(side): None if text is None else str(text) for side, text in sides.items()},
         "only": selection,
         "evidence": overrides.get("evidence"),
         "error_rate": settings.error_rate,
@@ -184,6 +183,8 @@ def check(
     context.require_resumable(given, [each.system for each in checks if each.system], policies)
     with context.running(settings, given, "check", inputs) as run:
         found = judge(checks, run)
+    if all(row.verdict == NOT_APPLICABLE for row in found.rows):
+        found.warnings.append("no claim applies here, so nothing was shown to hold or to fail")
     result = Verdicts(
         inputs=inputs,
         warnings=found.warnings,

@@ -50,7 +50,7 @@ def system_of(given: SystemLike, options: Mapping[str, Any]) -> System:
 
 
 def named_as(given: SystemLike) -> str:
-    return given.name if isinstance(given, System) else os.fspath(given)
+    return given.name if isinstance(given, System) else str(given)
 
 
 def system_inputs(given: SystemLike, system: System, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -88,14 +88,18 @@ def run_inputs(settings: Settings) -> dict[str, Any]:
     return {"seed": settings.seed[0], "ties": settings.ties, "engine": settings.engine}
 
 
-def require_resumable(
-    options: Mapping[str, Any], systems: Sequence[System], policies: Sequence[Any]
-) -> None:
+def has_own_code(systems: Sequence[System], policies: Sequence[Any]) -> bool:
+    """A user's policy or law may behave differently the next time that it is called."""
     laws = {
         type(law) for system in systems for p in system.phases for law in (p.arrivals, p.departures)
     }
-    own = laws - {*LAWS.values(), Trace} or not all(isinstance(each, Policy) for each in policies)
-    if own and "out" in options:
+    return not (laws <= {*LAWS.values(), Trace} and all(isinstance(p, Policy) for p in policies))
+
+
+def require_resumable(
+    options: Mapping[str, Any], systems: Sequence[System], policies: Sequence[Any]
+) -> None:
+    if "out" in options and has_own_code(systems, policies):
         raise InputError(
             "cannot tell whether your own policy or law has changed, so cannot resume; leave"
             " it out",

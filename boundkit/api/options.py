@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 PathLike: TypeAlias = str | os.PathLike[str]
 SystemLike: TypeAlias = Union["System", PathLike]
 Horizons: TypeAlias = Number | Iterable[Number]
-Policies: TypeAlias = str | Callable[..., Any] | Iterable[str | Callable[..., Any]]
+Policy: TypeAlias = str | Callable[..., Any]
+Policies: TypeAlias = Policy | Iterable[Policy] | Mapping[str, Policy]
 
 
 class ClassParameters(TypedDict, total=False):
@@ -51,7 +52,9 @@ class RunOptions(SystemParameters, Workers, total=False):
 def only_known(options: Mapping[str, Any], kind: Any) -> dict[str, Any]:
     """The options that are set. Python itself lets any keyword into a ** parameter."""
     for key in options.keys() - kind.__annotations__.keys():
-        raise InputError(unknown("argument", key, kind.__annotations__))
+        if key in ("format", "plot", "report"):
+            raise InputError("belongs to the result; call its `render`, `plot` or `save`", key)
+        raise InputError(unknown("argument", key, [*kind.__annotations__, "policy", "paths", "T"]))
     return {key: value for key, value in options.items() if value is not None}
 
 

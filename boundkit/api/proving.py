@@ -27,7 +27,7 @@ from boundkit.verify import verifier
 
 
 def _verified(file: PathLike) -> Verification:
-    path, reason = Path(file), ""
+    path, reason = Path(str(file)), ""
     with text.reading(path, limits.SYSTEM_BYTES), text.opened(path) as opened:
         try:
             document = json.loads(opened.read())

@@ -56,20 +56,25 @@ def simulate(
     }
     inputs |= context.run_inputs(settings)
     context.require_resumable(given, [built], policies)
+    # A plot repeats the first paths when it is asked for, but a user's code cannot be run twice.
+    grid, once = sandwich.grid(times[-1]), context.has_own_code([built], policies)
+    stops = sorted({*times, *grid}) if once else list(times)
     with context.running(settings, given, "simulate", inputs) as run:
-        found = sampling.estimate(run.plan(built, policies), times, count, run.runner)
+        found = sampling.estimate(run.plan(built, policies), stops, count, run.runner)
     labels = names + [f"{names[j]} - {names[i]}" for i, j in sampling.pairs(len(names))]
     rows = [
         Estimate.of(label, T, found.mean[p, h], found.stderr[p, h])
         for p, label in enumerate(labels)
-        for h, T in enumerate(times)
+        for h, T in enumerate(stops)
+        if T in times
     ]
 
     @cache
     def panels() -> list[Panel]:
-        curves = sandwich.measured(
-            built, policies, sandwich.grid(times[-1]), min(count, 10_000), settings
-        )
+        if once:
+            curves = sandwich.curves_of(found, policies, stops)
+        else:
+            curves = sandwich.measured(built, policies, grid, min(count, 10_000), settings)
         return [Panel(built.name, "Horizon T (slots)", METRIC_LABELS["total"], curves["total"])]
 
     own = len(names) * len(times)

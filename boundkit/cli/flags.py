@@ -5,12 +5,13 @@ from typing import Annotated, Any
 
 from cyclopts import Group, Parameter
 
-_CLASS, _RUN, _OUTPUT = (
-    Group.create_ordered(name) for name in ("Named systems and classes", "Running", "Output")
+_MAIN, _CLASS, _RUN, _OUTPUT = (
+    Group.create_ordered(name)
+    for name in ("Options", "Named systems and classes", "Running", "Output")
 )
 
 
-def flag(name: str, help: str, group: Any = None) -> Parameter:
+def flag(name: str, help: str, group: Any = _MAIN) -> Parameter:
     """Named outright, or --b would set B."""
     return Parameter(
         name=name,

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,8 @@ METHODS = ("dyadic", "stepwise")
 class Coupling:
     """The centred walk S and sigma W at steps 0 to T, a row for each path."""
 
-    walk: Floats
-    brownian: Floats
+    walk: Floats = field(repr=False)
+    brownian: Floats = field(repr=False)
     sigma: float
 
     @property

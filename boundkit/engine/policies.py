@@ -1,7 +1,7 @@
 """Scheduling policies, each as a function of a batch of paths."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -154,19 +154,31 @@ def _members(schedules: Schedules, chosen: Floats) -> Any:
     return inside
 
 
-def resolve(policy: Any) -> Policy | UserPolicy:
+def resolve(policy: Any, name: str = "") -> Policy | UserPolicy:
     if isinstance(policy, Policy | UserPolicy):
         return policy
     if not callable(policy):
         return POLICIES[choice(policy, POLICIES, "policy")]
-    name = getattr(policy, "__name__", type(policy).__name__).strip("<>")
+    parameters = inspect.signature(policy).parameters
+    slot = {"slot": 1} if "slot" in parameters else {}
+    try:
+        inspect.signature(policy).bind(None, **slot)
+    except TypeError:
+        raise InputError("must take the queues, and at most `slot` besides", "policy") from None
+    name = name or getattr(policy, "__name__", type(policy).__name__).strip("<>")
     # A bound on a built-in policy must never be claimed for a function of the same name.
     name = f"own-{name}" if name in (*POLICIES, "optimal") else name
-    return UserPolicy(name, policy, "slot" in inspect.signature(policy).parameters)
+    return UserPolicy(name, policy, bool(slot))
 
 
 def resolve_all(given: Any) -> tuple[Policy | UserPolicy, ...]:
-    policies = tuple(dict.fromkeys(map(resolve, parsing.listed(given))))
+    """One policy, several, or a mapping from names to functions."""
+    if isinstance(given, Mapping):
+        policies = tuple(resolve(policy, str(name)) for name, policy in given.items())
+    else:
+        policies = tuple(dict.fromkeys(map(resolve, parsing.listed(given))))
     if not policies or len({each.name for each in policies}) < len(policies):
-        raise InputError("give one policy or more, each with a name of its own", "policy")
+        raise InputError(
+            "give one policy or more, with different names; a dict names them", "policy"
+        )
     return policies

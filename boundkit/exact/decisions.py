@@ -28,7 +28,7 @@ def preferred(schedules: Schedules, ties: str) -> Matrix:
 
 def decide(policy: str, points: Elements, mixed: bool, ties: str, watched: Elements) -> Elements:
     """The schedule chosen from the points, or from their mixtures."""
-    if not mixed or policy == "maxweight" or len(points) == 1:
+    if not mixed or policy not in ("lyapopt", "ep") or len(points) == 1:
         return points[np.argmin(TERMS[policy](watched, points).sum(axis=1))]
     target = nearest(points, watched, or_below=True) if policy == "lyapopt" else watched
     return _cover(points, target, ties == "largest")

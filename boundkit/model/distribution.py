@@ -9,7 +9,7 @@ from sympy import Expr, Rational, oo
 
 from boundkit.errors import InputError
 from boundkit.model.laws import Law
-from boundkit.model.numbers import Floats, ForAll, Vector, floats, is_sequence, vector
+from boundkit.model.numbers import Floats, ForAll, Vector, floats, intended, is_sequence
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,16 +27,21 @@ class Distribution(Law):
         self._set("of", tuple(self.of) if is_sequence(self.of) else ForAll([self.of]))
         for each in self.of:
             if not hasattr(each, "rvs") or not hasattr(each, "dist"):
-                raise InputError("must be a frozen distribution, like scipy.stats.expon()", "of")
+                raise InputError(
+                    "give one law, like Poisson(mean=[1, 2]), or frozen scipy.stats"
+                    " distributions, like scipy.stats.expon()"
+                )
+            if np.ndim(each.mean()):
+                raise InputError("give a list with one distribution for each queue, not arrays")
             if each.support()[0] < 0 or not np.isfinite(each.var()) or not each.mean() > 0:
-                raise InputError("needs values from 0 up, and a finite mean and variance", "of")
+                raise InputError("needs values from 0 up, and a finite mean and variance")
 
     @cached_property
     def own_mean(self) -> Vector:
-        return vector([each.mean() for each in self.of], "of")
+        return tuple(intended(each.mean()) for each in self.of)
 
     def variance_at(self, i: int, mean: Expr) -> Expr:
-        return vector(self.of[i].var(), "of")[0] * (mean / self.own_mean[i]) ** 2
+        return intended(self.of[i].var()) * (mean / self.own_mean[i]) ** 2
 
     def fourth_at(self, i: int, mean: Expr) -> Expr:
         kurtosis = float(self.of[i].stats(moments="k")) + 3

@@ -12,6 +12,7 @@ from sympy import Expr, Rational, oo
 
 from boundkit import limits
 from boundkit.errors import InputError
+from boundkit.model.guards import guard
 from boundkit.model.numbers import (
     ONE,
     ZERO,
@@ -23,6 +24,7 @@ from boundkit.model.numbers import (
     is_sequence,
     least,
     matrix,
+    normalised,
     per_queue,
     tidy,
     vector,
@@ -36,7 +38,8 @@ Atoms = list[tuple[Expr, Expr]]
 class Law(ABC):
     """Arrivals give `mean`. Departures leave it out: their mean is the schedule.
 
-    A new law defines `draw`, and either `atoms` or `variance_at` and `fourth_at`.
+    A new law defines `draw`, and `atoms` or `variance_at`. Verdicts on the sum of squares are
+    sharper with `fourth_at`. In all but `draw`, `mean` is an exact sympy number.
     """
 
     mean: Any = None
@@ -47,9 +50,8 @@ class Law(ABC):
     convex: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
-        # Results are cached by system, and a user's law may have state that its fields omit.
         if not cls.__module__.startswith("boundkit."):
-            cls.__eq__, cls.__hash__ = object.__eq__, object.__hash__  # type: ignore[method-assign]
+            guard(cls)
 
     def __post_init__(self) -> None:
         for name in ("mean", "variance", "K"):
@@ -275,12 +277,7 @@ class Discrete(Law):
         limits.OUTCOMES.enforce(len(self.values[0]), "values")
         if len(self.values[0]) != len(self.probabilities[0]):
             raise InputError("must have one entry for each of the values", "probabilities")
-        for row in self.probabilities:
-            if compare(sum(row), ONE):
-                raise InputError(
-                    f'sum to {float(sum(row))}, not 1; fractions like "1/3" are exact',
-                    "probabilities",
-                )
+        self._set("probabilities", type(self.probabilities)(map(normalised, self.probabilities)))
 
     @cached_property
     def own_mean(self) -> Vector:

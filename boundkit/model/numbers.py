@@ -1,5 +1,6 @@
 """Exact vectors and matrices, and quick exact arithmetic on their entries."""
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import cmp_to_key, total_ordering
 from typing import Any
@@ -24,7 +25,8 @@ _MOST_ROOTS = 4
 
 
 def is_sequence(value: Any) -> bool:
-    return isinstance(value, Sequence | np.ndarray) and not isinstance(value, str | bytes)
+    listed = isinstance(value, Sequence) and not isinstance(value, str | bytes)
+    return listed or getattr(value, "ndim", 0) > 0
 
 
 def amount(value: Any, name: str) -> Expr:
@@ -35,6 +37,33 @@ def amount(value: Any, name: str) -> Expr:
     if exact != 0 and not 1 / _LARGEST <= float(exact) <= _LARGEST:
         raise LimitError(f"{quoted(value)} is outside 1e-60 to 1e60; change the unit", name)
     return exact
+
+
+def roughly(a: Expr, b: Expr) -> bool:
+    """Equal, but for what floating-point arithmetic does."""
+    return math.isclose(a, b, rel_tol=1e-13)
+
+
+def intended(value: Any) -> Expr:
+    """A computed float as the simple fraction that it stands for, if there is one."""
+    if isinstance(value, Expr) and value.is_number and not value.has(sympy.Float, sympy.Function):
+        return amount(value, "")
+    exact = amount(float(value) if isinstance(value, Expr) and value.is_number else value, "")
+    simple = exact.limit_denominator(10**4) if exact.is_Rational else exact
+    return simple if roughly(simple, exact) else exact
+
+
+def normalised(probabilities: Sequence[Expr]) -> Vector:
+    """With sum exactly 1, where rounding alone is in the way."""
+    if not roughly(total := sum(probabilities), ONE):
+        raise InputError(
+            f'sum to {float(total)}, not 1; fractions like "1/3" are exact', "probabilities"
+        )
+    if compare(total, ONE) == 0:
+        return tuple(probabilities)
+    simple = [intended(float(p)) for p in probabilities]
+    total = sum(simple)
+    return tuple(p / total for p in simple)
 
 
 class ForAll(tuple[Any, ...]):
@@ -55,6 +84,9 @@ def per_queue(values: tuple[Any, ...], n: int, name: str) -> tuple[Any, ...]:
 
 
 def matrix(rows: Any, name: str) -> Matrix:
+    if hasattr(rows, "__array__"):  # a data frame too, or an array of booleans
+        rows = np.asarray(rows)
+        rows = rows.astype(int) if rows.dtype == bool else rows
     if not is_sequence(rows) or not len(rows) or not all(map(is_sequence, rows)):
         raise InputError("must be a list of rows, like [[2, 0], [0, 1]]", name)
     width = len(rows[0])

@@ -13,7 +13,7 @@ from boundkit import limits, parsing
 from boundkit.errors import InputError
 from boundkit.model.distribution import Distribution
 from boundkit.model.laws import Constant, Law
-from boundkit.model.numbers import ONE, ZERO, Vector, compare, per_queue, vector
+from boundkit.model.numbers import ONE, ZERO, Vector, compare, per_queue, roughly, vector
 from boundkit.model.sets import Schedules
 from boundkit.model.trace import Trace
 
@@ -65,6 +65,8 @@ class System:
         queues: Sequence[str] = (),
         name: str = "system",
     ) -> None:
+        if not isinstance(phases, Sequence) or not all(isinstance(p, Phase) for p in phases):
+            raise InputError("must be a list of Phase", "phases")
         limits.PHASES.enforce(len(phases), "phases")
         complete = []
         for number, phase in enumerate(phases or [Phase(1)], 1):
@@ -136,10 +138,11 @@ def _completed(phase: Phase, schedules: Any, arrivals: Any, departures: Any) -> 
     slots = parsing.whole(phase.slots, "slots")
     if slots > 10**15:
         raise InputError("is past the limit of 1e15", "slots")
-    schedules = phase.schedules or schedules
+    schedules = schedules if phase.schedules is None else phase.schedules
     if not isinstance(schedules, Schedules):
-        raise InputError("is missing, or is not a scheduling set", "schedules")
-    if not (arrivals := phase.arrivals or arrivals):
+        mend = "is missing; give one" if schedules is None else "wrap it in Finite, Hull or Box"
+        raise InputError(mend, "schedules")
+    if (arrivals := phase.arrivals or arrivals) is None:
         raise InputError("is missing; give a law and its mean", "arrivals")
     departures = phase.departures or departures or Constant()
     laws = []
@@ -172,7 +175,7 @@ def _arrivals(law: Law, schedules: Schedules) -> Law:
 def _service(law: Law, schedules: Schedules) -> Law:
     if law.mean is not None:
         raise InputError("their mean is the schedule, so they take neither `mean` nor a trace")
-    if any(compare(mean, ONE) for mean in _own_mean(law)):
+    if not all(roughly(mean, ONE) for mean in _own_mean(law)):
         raise InputError("the values are factors on the schedule, so their mean must be 1")
     for i, most in enumerate(schedules.reach):
         for mean in (ZERO, most):

@@ -130,7 +130,7 @@ class Report(ABC):
 
     def _required_drawings(self) -> list["Drawing"]:
         if not (drawings := self._drawings()):
-            raise InputError("this result has nothing to draw; leave it out", "plot")
+            raise InputError("this result has nothing to draw; ask for its table", "plot")
         return drawings
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> Any:
@@ -139,6 +139,8 @@ class Report(ABC):
 
         from boundkit.report import plots
 
+        if isinstance(ax, str | os.PathLike):
+            raise InputError("must be an Axes; to write a file, call `save`", "ax")
         if ax is None:
             from matplotlib import pyplot
 
@@ -211,6 +213,11 @@ class Report(ABC):
         return html.render(
             [*(Text(f"Warning: {each}.") for each in self.warnings), *self._blocks()]
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Curves that wait to be asked for are worked out, since a closure cannot be pickled."""
+        lazy = vars(self).keys() & {"panels", "curve"}
+        return vars(self) | {name: getattr(self, name)().copy for name in lazy}
 
     def __repr__(self) -> str:
         return self.render().rstrip()

@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sympy import Expr
+from sympy import Expr, Float
 
 from boundkit.curves import METRIC_LABELS, Curve, Panel
 from boundkit.parsing import spelt
 from boundkit.report import catalogue
 from boundkit.report.base import Report
 from boundkit.report.blocks import Block, Facts, Formula, Table, Text, brief, horizon, joined
-from boundkit.theory import symbols
 from boundkit.theory.record import Result
 
 
@@ -69,7 +68,10 @@ class Evaluation(Report):
     def _range(self) -> list[Block]:
         if not any(each.range for each in self.result.hypotheses) or self.min_T is None:
             return []
-        words = f"The paper proves this for T >= {self.min_T:,}"
+        if not 0 < self.min_T <= (self.constants.get("window_end") or self.min_T):
+            return [Text("The paper proves this for no T at these parameters.")]
+        first = f"{self.min_T:,}" if self.min_T < 10**19 else f"about {Float(self.min_T, 3):.2e}"
+        words = f"The paper proves this for T >= {first.replace('e+', 'e')}"
         if self.min_rho and 0 < (slack := 1 - self.min_rho) < 1:
             words += (
                 f" and rho >= {f'1 - {brief(slack, 3)}' if slack < 0.01 else brief(self.min_rho)}"
@@ -86,7 +88,7 @@ class Evaluation(Report):
             flags = (
                 f"--{k} {spelt(v)}"
                 for k, v in self.parameters.items()
-                if k not in (*self.defaults, "omega")
+                if k in ("n", "B", "Ca", "Cd", "rho") and k not in self.defaults
             )
             return [
                 Text(f"{words}. For a proof with no omega:"),
@@ -107,7 +109,7 @@ class Evaluation(Report):
             (
                 horizon(r.T),
                 self._number(r.value),
-                f"no: needs {'; '.join(r.fails)}" if r.fails else "yes",
+                f"no; it needs: {', '.join(r.fails)}" if r.fails else "yes",
             )
             for r in self.rows
         ]
@@ -119,7 +121,7 @@ class Evaluation(Report):
         if unknown := [
             each
             for each in self.result.constants
-            if each.symbol in self.readable.free_symbols - {symbols.mean_arrivals}
+            if each.formula is None and each.symbol in self.readable.free_symbols
         ]:
             document += [
                 Formula(None, each.symbol, f"{each.meaning}; `check` measures it")

@@ -112,7 +112,7 @@ class Replay(Report):
             (
                 row["policy"],
                 str(row["T"]),
-                *(" ".join(brief(x, 4) for x in row[k]) for k in list(row)[3:]),
+                *(", ".join(brief(x, 4) for x in row[k]) for k in list(row)[3:]),
             )
             for row in self._data()["rows"]
         ]

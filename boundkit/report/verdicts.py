@@ -153,6 +153,10 @@ class Verdicts(Report):
             return 1
         return 3 * any(row.verdict == INCONCLUSIVE for row in self.rows)
 
+    def __bool__(self) -> bool:
+        """So that `assert check(...)` means something."""
+        return self.exit_status == 0 and any(row.verdict != NOT_APPLICABLE for row in self.rows)
+
     def _data(self) -> dict[str, Any]:
         return {"rows": self.rows, "set_aside": self.set_aside}
 

@@ -112,8 +112,9 @@ def sakhanenko(
     """The Sakhanenko parameter of a discrete law, once it is centred."""
     points = [parsing.number(value, "values") for value in values]
     weights = [parsing.number(value, "probabilities") for value in probabilities]
-    if len(points) != len(weights) or sum(weights) != 1 or min(weights) < 0:
+    if len(points) != len(weights) or abs(sum(weights) - 1) > 1e-13 or min(weights) < 0:
         raise InputError("give one for each value, none negative, with sum 1", "probabilities")
+    weights = [p / sum(weights) for p in weights]
     mean = sum(z * p for z, p in zip(points, weights))
     law = [entry for z, p in zip(points, weights) for entry in (z - mean, p)]
     return Sakhanenko(*law).evalf(parsing.whole(digits, "digits"))

@@ -129,7 +129,9 @@ class Tally:
         margins = self._caps * shares.min(axis=0)
         low = (means - margins).max()
         high = (np.minimum(means + margins, self._caps) + self._tails).min()
-        return max(float(low), 0.0) * (1 - _ROUNDING), float(high) * (1 + _ROUNDING)
+        low, high = max(float(low), 0.0) * (1 - _ROUNDING), float(high) * (1 + _ROUNDING)
+        # Limits that cross mean that the envelope is wrong, and then nothing is known.
+        return (low, high) if low <= high else (0.0, math.inf)
 
     def normal_limits(self, count: int = 0) -> tuple[float, float]:
         """The usual interval, which is right only as the samples grow, and at one look."""

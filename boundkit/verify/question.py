@@ -111,6 +111,8 @@ class Question:
     def _what_would_decide(self, sampler: Sampler) -> str:
         if not self.sampled:
             return "The bound lies inside the proved enclosure of the value: they may be equal."
+        if any(sampler.limits(q)[1] == math.inf and not q.asymptotic for q in self.sampled):
+            return "The samples contradict the mean or the variance that the law states."
         if (needed := self.paths_needed(sampler)) > 10**9:
             return (
                 "The estimate is so near the bound that no number of paths is likely to decide; "

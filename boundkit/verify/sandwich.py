@@ -24,8 +24,14 @@ def grid(T: int, points: int = 60) -> tuple[int, ...]:
 def measured(
     system: System, policies: Sequence[Any], horizons: Sequence[int], paths: int, settings: Settings
 ) -> dict[str, list[Curve]]:
-    """For each metric, each policy's mean with its 95% normal interval."""
     found = sampling.estimate(settings.plan(system, policies), horizons, paths, settings.runner)
+    return curves_of(found, policies, horizons)
+
+
+def curves_of(
+    found: sampling.Estimates, policies: Sequence[Any], horizons: Sequence[int]
+) -> dict[str, list[Curve]]:
+    """For each metric, each policy's mean with its 95% normal interval."""
 
     def curve(p: int, m: int) -> Curve:
         name, mean, margin = policies[p].name, found.mean[p, :, m], Z_95 * found.stderr[p, :, m]

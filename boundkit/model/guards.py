@@ -1,0 +1,63 @@
+"""Checks on what a user's own law returns, since a verdict rests on it."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import numpy as np
+from sympy import oo
+
+from boundkit.errors import InputError
+from boundkit.model.numbers import intended, normalised, roughly
+
+
+def _draws(drawn: Any, rng: Any, mean: Any) -> Any:
+    drawn = np.asarray(drawn, dtype=float)
+    if drawn.shape != mean.shape:
+        raise InputError(f"returned shape {drawn.shape}; return one draw for each entry of `mean`")
+    if not ((drawn >= 0) & (drawn < np.inf)).all():
+        raise InputError("returned a negative number or NaN; draws must be finite, and 0 or more")
+    return drawn
+
+
+def _number(value: Any, *_: Any) -> Any:
+    return oo if value in (oo, np.inf) else intended(value)
+
+
+def _atoms(atoms: Any, i: int, mean: Any) -> Any:
+    if atoms is None:
+        return None
+    values, chances = ([intended(x) for x in part] for part in zip(*atoms))
+    found = list(zip(values, normalised(chances)))
+    if not roughly(sum(x * p for x, p in found), mean):
+        raise InputError(f"returned a law whose mean is not {mean}; centre it on `mean`")
+    return [(x, p) for x, p in found if p != 0]
+
+
+_CHECKS: dict[str, Callable[..., Any]] = {
+    "draw": _draws,
+    "atoms": _atoms,
+    "variance_at": _number,
+    "fourth_at": _number,
+    "noisiest": _number,
+}
+
+
+def _checked(method: Callable[..., Any], check: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def checked(law: Any, *arguments: Any) -> Any:
+        answer = method(law, *arguments)
+        try:
+            return check(answer, *arguments)
+        except InputError as error:
+            raise InputError(f"{type(law).__name__}.{method.__name__}: {error}") from None
+
+    return checked
+
+
+def guard(law: Any) -> None:
+    """Wrap the methods that a subclass of Law defines."""
+    for name in _CHECKS.keys() & vars(law).keys():
+        setattr(law, name, _checked(vars(law)[name], _CHECKS[name]))
+    # Results are cached by system, and the law may have state that its fields omit.
+    law.__eq__, law.__hash__ = object.__eq__, object.__hash__
