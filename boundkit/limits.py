@@ -20,7 +20,7 @@ class Limit:
 
 
 QUEUES = Limit("queues", 1024, "merge some queues")
-SCHEDULES = Limit("listed schedules", 100_000, "leave out dominated schedules")
+SCHEDULES = Limit("listed schedules", 100_000, "use fewer schedules, servers or queues")
 ENTRIES = Limit("numbers in one matrix", 2_000_000, "use fewer rows")
 PHASES = Limit("phases", 2000, "merge some phases")
 OUTCOMES = Limit("outcomes in a discrete law", 10_000, "merge some outcomes")

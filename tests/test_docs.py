@@ -54,7 +54,7 @@ def test_commands(page, cli):
             assert run.status == refutes, (line, run.err)
             if shown:
                 printed = run.out + run.err
-                assert doctest.OutputChecker().check_output(shown, printed, FLAGS), printed
+                assert doctest.OutputChecker().check_output(shown, printed, FLAGS), (line, printed)
         elif "pip install" not in line:  # .ci/run tries the installs
             assert program == "python"
             subprocess.run([sys.executable, name, *rest], check=True)

@@ -106,6 +106,11 @@ def test_optimal_reference_values():
         assert found[policy].gap == pytest.approx(exact - 2.35933485664, abs=1e-10)
 
 
+def test_an_optimum_of_zero_is_zero():
+    system = bk.System(bk.Box([1]), bk.Trace(counts=[[1], [0]]))
+    assert [(row.mean, row.gap) for row in bk.optimal(system, T=2).rows] == [(0, 0)] * 4
+
+
 def test_the_lattice_of_tenths():
     system = bk.System(bk.Finite([[1]]), bk.TwoPoint(mean=0.9, K=2), start=0.25)
     assert bk.optimal(system, T=2).rows[0].mean == pytest.approx(1.05 / 2 + 0.9)

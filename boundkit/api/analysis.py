@@ -175,20 +175,13 @@ def optimal(
     rows, decisions, best = list[ExactTotal](), dict[str, Any](), 0.0
     with progress_bar("solving", sum(each.size()[1] for each in problems.values())) as bar:
         for (name, at), problem in problems.items():
-            value, shown = problem.solve(at // 2 if at == horizons[-1] else 0)
-            best = value.middle if name == OPTIMAL else best
-            error = float(value.high - value.low) / 2 + abs(value.middle) * 2**-52
-            rows.append(
-                ExactTotal(
-                    name,
-                    at,
-                    value.middle,
-                    error,
-                    gap if (gap := value.middle - best) > 2 * error else 0.0,
-                )
-            )
+            value, shown = problem.solve(at // 2 if at == horizons[-1] else 0, bar.update)
+            mean = value.middle if value.low else 0.0
+            best = mean if name == OPTIMAL else best
+            error = float(value.high - mean) + mean * 2**-52
+            gap = mean - best if mean - best > 2 * error else 0.0
+            rows.append(ExactTotal(name, at, mean, error, gap))
             decisions |= {name: shown} if shown else {}
-            bar.update(problem.size()[1])
     inputs = context.system_inputs(system, built, given) | {
         "T": horizons,
         "policy": policy and names,

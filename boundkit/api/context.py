@@ -35,6 +35,8 @@ def as_file(given: SystemLike, options: Mapping[str, Any]) -> Path | None:
         return None
     path = Path(given)
     if not path.suffix and len(path.parts) == 1 and not os.path.exists(path):
+        if os.path.exists(f"{path}.toml"):
+            raise InputError(f"no such file as {path}; did you mean {path}.toml?")
         raise InputError(f"no such file, and {unknown('system', str(given), instances.NAMED)}")
     return path
 

@@ -29,6 +29,14 @@ def _default_horizons(system: System) -> tuple[int, ...]:
     return tuple(sorted({min(1000, trace.slots), trace.slots})) if trace else (10, 100, 1000)
 
 
+def _plotted_slots(system: System, T: int) -> tuple[int, ...]:
+    """A trace or phases make a jagged curve, which a coarse grid would misdraw."""
+    if not system.replayed_trace and len(system.phases) == 1:
+        return sandwich.grid(T)
+    most = 20_000 if system.deterministic else 1000
+    return tuple(np.linspace(1, T, min(T, most)).round().astype(int).tolist())
+
+
 def simulate(
     system: SystemLike,
     *,
@@ -57,7 +65,7 @@ def simulate(
     inputs |= context.run_inputs(settings)
     context.require_resumable(given, [built], policies)
     # A plot repeats the first paths when it is asked for, but a user's code cannot be run twice.
-    grid, once = sandwich.grid(times[-1]), context.has_own_code([built], policies)
+    grid, once = _plotted_slots(built, times[-1]), context.has_own_code([built], policies)
     stops = sorted({*times, *grid}) if once else list(times)
     with context.running(settings, given, "simulate", inputs) as run:
         found = sampling.estimate(run.plan(built, policies), stops, count, run.runner)
@@ -75,7 +83,8 @@ def simulate(
             curves = sandwich.curves_of(found, policies, stops)
         else:
             curves = sandwich.measured(built, policies, grid, min(count, 10_000), settings)
-        return [Panel(built.name, "Horizon T (slots)", METRIC_LABELS["total"], curves["total"])]
+        label = "Total queue length" if built.deterministic else METRIC_LABELS["total"]
+        return [Panel(built.name, "Horizon T (slots)", label, curves["total"])]
 
     own = len(names) * len(times)
     result = Simulation(
@@ -96,16 +105,18 @@ def replay(
     system: SystemLike,
     *,
     path: Number = 0,
-    T: Number = 20,
+    T: Number | None = None,
     policy: Policies = BOTH,
     **options: Unpack[RunOptions],
 ) -> Replay:
     """One path of `simulate` with the same seed, slot by slot. Paths count from 0."""
     given = only_known(options, RunOptions)
-    number, last = parsing.whole(path, "path", 0), parsing.whole(T, "T")
+    number, last = parsing.whole(path, "path", 0), parsing.whole(20 if T is None else T, "T")
     policies = resolve_all(policy)
     settings = context.settings_of(given)
     built = context.system_of(system, given)
+    if T is None and built.replayed_trace:
+        last = min(last, built.replayed_trace.slots)
     arrivals, *parts = sampling.one_path(settings.plan(built, policies), number, last)
     names = [each.name for each in policies]
     queues, schedules, departures = (dict(zip(names, part)) for part in parts)

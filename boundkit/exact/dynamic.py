@@ -1,7 +1,9 @@
 """Backward induction on a lattice: the best total at T, and each policy's."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,23 +58,32 @@ class Problem:
         sizes = [self.lattice.start + self.lattice.caps + 1, self.lattice.caps + 1]
         return list(map(tuple, np.hstack(sizes[: 1 + self._counts_arrivals]).tolist()))
 
-    def size(self) -> tuple[int, int]:
-        """The most states in one slot, and the updates in all."""
-        states = list(map(math.prod, self._shapes()))
+    @cached_property
+    def _updates(self) -> list[int]:
+        states = map(math.prod, self._shapes())
         passes = [
             sum(len(draw.steps) for law in (slot.arrivals, *slot.departures) for draw in law)
             + len(slot.schedules) * (2 + self.system.n)
             for slot in self.lattice.slots
         ]
-        return states[-1], sum((count + 2000) * each for count, each in zip(states, passes))
+        return [(count + 2000) * each for count, each in zip(states, passes)]
+
+    def size(self) -> tuple[int, int]:
+        """The most states in one slot, and the updates in all."""
+        return math.prod(self._shapes()[-1]), sum(self._updates)
 
     def require_affordable(self) -> None:
         states, updates = self.size()
         limits.STATES.enforce(states, "T")
         limits.UPDATES.enforce(updates, "T")
 
-    def solve(self, shown_slot: int = 0) -> tuple[Enclosure, Decisions | None]:
-        """A path that is cut off counts 0, so the value can only be too low by the cut."""
+    def solve(
+        self, shown_slot: int = 0, progress: Callable[[int], Any] = int
+    ) -> tuple[Enclosure, Decisions | None]:
+        """A path that is cut off counts 0, so the value can only be too low by the cut.
+
+        `progress` is told the updates of each slot.
+        """
         self.require_affordable()
         lattice, shapes, n = self.lattice, self._shapes(), self.system.n
         units, shown = floats(lattice.units), None
@@ -87,6 +98,7 @@ class Problem:
                 option = _before_service(waiting, departures)
                 np.copyto(value, option, where=option < value if choice is None else choice == j)
                 options += [option[:40, :40]] if t == shown_slot and n == waiting.ndim == 2 else []
+            progress(self._updates[t])
             if options:
                 least = np.min(options, axis=0) * (1 + 1e-12)
                 taken = np.argmax(options <= least, axis=0) if choice is None else choice[:40, :40]

@@ -58,7 +58,10 @@ def _marginals(law: Law, means: Vector) -> list[Atoms]:
         atoms = law.atoms(i, mean)
         if atoms is None and not isinstance(law, Poisson):
             name = type(law).__name__.lower()
-            raise InputError(f"the {name} law gives no table of values on a lattice; {_MEND}")
+            raise InputError(
+                f"the {name} law does not lie on a lattice, or has no finite table of values;"
+                f" {_MEND}"
+            )
         found.append(atoms or _poisson(mean))
         if not all(x.is_Rational and p.is_Rational for x, p in found[-1]):
             raise InputError(f"square roots do not lie on a lattice; round them, or {_MEND}")

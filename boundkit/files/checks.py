@@ -35,7 +35,7 @@ def _system(keys: Keys, folder: Path, own: System | None) -> System | None:
     given: dict[str, Any] = parsing.parameters({name: keys.get(name) for name in SYSTEM_PARAMETERS})
     if "schedules" in keys:
         with within("schedules"):
-            given["schedules"] = build_set(keys["schedules"], folder)
+            given["schedules"], _ = build_set(keys["schedules"], folder)
     if isinstance(system := keys.get("system"), str):
         return instances.named(system, given)
     if given:

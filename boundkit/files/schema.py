@@ -127,6 +127,8 @@ def _spelt(word: Any, known: Any, what: str, place: tuple[Any, ...]) -> str:
     for option in known:
         if option.lower().replace("-", "_") == str(word).strip().lower().replace("-", "_"):
             return str(option)
+    if what == "key" and word in ("name", "queues", "start"):
+        raise InputError(f"`{word}` belongs above the first table; move it up", _at(place))
     raise InputError(unknown(what, word, known), _at(place))
 
 
@@ -177,7 +179,8 @@ def validated(document: dict[str, Any]) -> dict[str, Any]:
             kinds = (
                 words.get(kind, "a number") for kind in ([rule] if isinstance(rule, str) else rule)
             )
-            message = f"must be {' or '.join(kinds)}, not {quoted(error.instance)}"
+            found = "a list" if isinstance(error.instance, list) else quoted(error.instance)
+            message = f"must be {' or '.join(kinds)}, not {found}"
         else:
             message = "is empty; give at least one entry"
         raise InputError(message, _at(tuple(error.absolute_path)))

@@ -23,7 +23,7 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[-+]\d\d:\d\d)?")
 _CLOCK = re.compile(
-    r"(?<![\d+])T?([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?(?![\d:])\s*([ap]\.?m\.?)?"
+    r"(?:(?<=\d)T|(?<![\d+]))([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?(?![\d:])\s*([ap]\.?m\.?)?"
     r"\s*(z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?",
     re.I,
 )
@@ -111,7 +111,8 @@ class Clock:
             if np.isnan(float(numbers[at])):
                 raise _unreadable(lines[at], cells[at])
             raise InputError(
-                f'line {lines[at]}: {quoted(cells[at])} is too late; set time_unit, like "ms"'
+                f'line {lines[at]}: {quoted(cells[at])} is too late; set time_unit, like "ms", or'
+                " write a date like 2024-03-01 14:05:09"
             )
         if numbers.dtype.kind in "iu":
             return numbers.astype(np.int64) * unit

@@ -3,6 +3,7 @@
 import csv
 import itertools
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -20,11 +21,27 @@ _NUMERIC = re.compile(
     r"[-+−]?([\d.,][\d.,/ ]*(e[-+]?\d+)?|nan|inf(inity)?|#?n/?a|null|.*sqrt\(.*)", re.I
 )
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.I)
+_TOTALS = {"total", "totals", "grand total", "subtotal", "sum"}
+# Over a first column, these say that it holds labels, even if they are numbers.
+_OVER_LABELS = {"", "#", "id", "index", "name", "queue", "schedule", "slot", "time", "unnamed: 0"}
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
 def folded(name: str) -> str:
-    return " ".join(name.split()).casefold()
+    return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
+
+
+def matched(labels: Sequence[str], queues: Sequence[str]) -> list[int]:
+    """Each queue's place among the labels. Empty if no label is a queue's name."""
+    present, wanted = list(map(folded, labels)), list(map(folded, queues))
+    if set(present).isdisjoint(wanted):
+        return []
+    if sorted(present) != sorted(wanted):
+        raise InputError(
+            f"is labelled {quoted(list(labels))}, but the queues are {quoted(list(queues))}; give"
+            " each queue's name once, and no other"
+        )
+    return list(map(present.index, wanted))
 
 
 def _looks_numeric(cell: str) -> bool:
@@ -67,9 +84,12 @@ class Table:
             lines: Iterable[str] = itertools.chain(head, file)
             lines = map(str.strip, lines) if self.delimiter == " " else lines
             reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
-            line = 1
+            line, warned = 1, False
             try:
                 for cells in reader:
+                    if reader.line_num > line and not warned:
+                        span, warned = f"lines {line} to {reader.line_num}", True
+                        text.warn(self.path, f"quotation marks join {span} into one row")
                     yield line, cells
                     line = reader.line_num + 1
             except csv.Error as error:
@@ -129,7 +149,7 @@ class Table:
         )
         raise InputError(f"line {line}: {mend}")
 
-    def find_numbers(self) -> list[int]:
+    def find_numbers(self, queues: Sequence[str]) -> list[int]:
         """Go past any titles and header, and give the places of the columns of numbers."""
         head = list(itertools.islice(self.rows, _HEAD))
         numeric = (
@@ -150,7 +170,30 @@ class Table:
         labelled = len(data[0]) > 1 and not any(_looks_numeric(cells[0]) for cells in data)
         if labelled and not self.header and any(cells[0].strip() for cells in data):
             text.warn(self.path, "took the first column as labels, not as data")
+        corner, *others = map(folded, self.header[:width] or [""])
+        named = len(others) == width - 1 > 0 and all(others) and corner not in map(folded, queues)
+        if not labelled and named and corner in _OVER_LABELS:
+            text.warn(self.path, "took the first column as labels, not as data")
+            labelled = True
+        if total := next((x for x in self.header[labelled:] if folded(x) in _TOTALS), None):
+            raise InputError(f"has a column {quoted(total)}, which would count twice; remove it")
         return list(range(labelled, width))
+
+    def names(self, places: Sequence[int]) -> list[str]:
+        """The header over these columns, if it covers them."""
+        return [self.header[k].strip() for k in places] if max(places) < len(self.header) else []
+
+    def numbers(
+        self, places: Sequence[int]
+    ) -> Iterator[tuple[list[int], list[str], list[list[str]]]]:
+        """Line numbers, the first column if it holds labels, and the chosen columns."""
+        labelled = 0 not in places
+        for lines, columns in self.chunks([0, *places] if labelled else places):
+            labels = columns.pop(0) if labelled else []
+            for line, label in zip(lines, labels):
+                if label.lower() in _TOTALS:
+                    raise InputError(f"line {line}: is a total, which would count twice; remove it")
+            yield lines, labels, self.with_points(lines, columns)
 
     def chunks(self, places: Sequence[int]) -> Iterator[tuple[list[int], list[list[str]]]]:
         """Line numbers, and the text of the chosen columns. A ragged row is an error."""

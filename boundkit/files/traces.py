@@ -1,5 +1,6 @@
 """Request logs as arrivals per slot."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 from boundkit import limits
 from boundkit.errors import InputError, quoted, unknown
 from boundkit.files import stamps, text
-from boundkit.files.tables import Table, folded
+from boundkit.files.tables import Table, folded, matched
 from boundkit.model.numbers import Floats
 
 _EVENT_KEYS = ("slot", "class", "time_unit", "date_order")
@@ -43,6 +44,26 @@ def _amounts(lines: list[int], cells: list[str]) -> Floats:
     return numbers
 
 
+def _doubts(lines: list[int], labels: list[str]) -> list[str]:
+    """Signs that the rows are not one slot after another."""
+    found = []
+    if (skips := np.diff(lines) > 1).any():
+        line = lines[int(skips.argmax())] + 1
+        found.append(
+            f"line {line} is empty, and is not counted as a slot; write zeros if it is one"
+        )
+    if labels and re.match(r"\d{4}-\d\d-\d\d", labels[0]):
+        order: Any = np.array(labels)
+    else:
+        order = pd.to_numeric(np.array(labels, dtype=object), errors="coerce")
+    if (back := order[1:] < order[:-1]).any():
+        line = lines[int(back.argmax()) + 1]
+        found.append(
+            f"the first column goes back at line {line}, but slots follow the file's order"
+        )
+    return found
+
+
 def _by_slot(
     paths: list[Path], keys: Mapping[str, Any], queues: Sequence[str]
 ) -> tuple[Floats, list[str]]:
@@ -52,15 +73,19 @@ def _by_slot(
             table = Table(path, keys.get("sheet"))
             named = keys.get("columns") or queues
             places = table.find(named, required="columns" in keys) if named else []
-            places = places or table.find_numbers()
-            chunks = []
-            for lines, columns in table.chunks(places):
+            if not places:
+                places = table.find_numbers(queues)
+                # Some of the queues' names but not all is a slip, unless each has its own file.
+                matched(table.names(places), queues if len(paths) == 1 else ())
+            chunks, doubts = [], list[str]()
+            for lines, labels, columns in table.numbers(places):
                 limits.TRACE_CELLS.enforce(cells := cells + len(lines) * len(places))
-                chunks.append(
-                    np.column_stack([_amounts(lines, c) for c in table.with_points(lines, columns)])
-                )
+                chunks.append(np.column_stack([_amounts(lines, each) for each in columns]))
+                doubts = doubts or _doubts(lines, labels)
+            for doubt in doubts:
+                text.warn(path, doubt)
             parts.append(np.concatenate(chunks))
-            names += [table.header[k].strip() for k in places if k < len(table.header)]
+            names += table.names(places)
             if len(parts[-1]) != len(parts[0]):
                 raise InputError(
                     f"has {len(parts[-1])} slots, but {paths[0]} has {len(parts[0])}; make them"
@@ -94,19 +119,29 @@ class _Classes:
         return np.array([self._numbers[folded(name)] for name in distinct], np.int16)[codes]
 
 
+def _beside_a_long_gap(counts: Floats) -> int | None:
+    """The slot next to a gap of most of the slots, on the side with fewer events."""
+    busy = np.flatnonzero(counts.any(axis=1))
+    if len(busy) < 3 or len(counts) < 1000 or 2 * np.diff(busy).max() < len(counts):
+        return None
+    k = int(np.diff(busy).argmax())
+    return int(busy[k + (2 * counts[: busy[k] + 1].sum() > counts.sum())])
+
+
 def _by_event(
     paths: list[Path], keys: Mapping[str, Any], queues: Sequence[str]
 ) -> tuple[Floats, list[str]]:
     length, classed = stamps.duration(keys["slot"]), "class" in keys
     clock = stamps.Clock(keys.get("time_unit", "s"), keys.get("date_order"))
     classes = _Classes(queues)
-    chunks = []
+    chunks, sources = [], []
     for number, path in enumerate(paths):
         with text.reading(path, limits.TRACE_BYTES):
             table = Table(path, keys.get("sheet"))
             for lines, columns in table.chunks(
                 table.find([keys[k] for k in ("time", "class") if k in keys])
             ):
+                sources.append((path, np.array(lines, np.int32)))
                 queue = classes.numbers(lines, columns[1]) if classed else number
                 chunks.append(
                     (*clock.read(path, lines, *table.with_points(lines, columns[:1])), queue)
@@ -120,6 +155,12 @@ def _by_event(
     counts = np.zeros((slots, n))
     for each, queue in times:
         np.add.at(counts, ((each - origin) // length, np.asarray(queue)), 1)
+    if (stray := _beside_a_long_gap(counts)) is not None:
+        for (each, _), (path, numbers) in zip(times, sources):
+            if len(found := numbers[(each - origin) // length == stray]):
+                gap = "lies beyond a gap that takes up most of the trace; check its time stamp"
+                text.warn(path, f"line {found[0]} {gap}")
+                break
     if not classed or classes.fixed:
         return counts, []
     order = sorted(

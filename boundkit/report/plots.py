@@ -79,7 +79,9 @@ def draw(panel: Panel, ax: Axes) -> None:
             style |= {} if curve.policy else hollow
             ax.errorbar(curve.x, curve.y, errors, fmt=marker, capsize=3, **style)
         else:
-            spacing = (0.04 * number, 0.14) if len(curve.x) > 20 else None
+            spacing: Any = (0.04 * number, 0.14) if len(curve.x) > 20 else None
+            if (points := len(curve.x)) > 300:  # jagged, so distance along it would crowd them
+                spacing = (number * points // 30, points // 10)
             ax.plot(curve.x, curve.y, marker=marker, markevery=spacing, markersize=4.5, **style)
             if curve.low is not None:
                 ax.fill_between(

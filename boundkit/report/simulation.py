@@ -10,7 +10,7 @@ from boundkit.curves import POLICY_LABELS, Z_95, Curve, Panel
 from boundkit.model.numbers import Floats
 from boundkit.model.system import System
 from boundkit.report.base import Report
-from boundkit.report.blocks import Block, Heading, Table, Text, brief, counted, horizon
+from boundkit.report.blocks import Block, Heading, Table, Text, brief, counted, horizon, joined
 
 
 @dataclass(frozen=True)
@@ -119,11 +119,15 @@ class Replay(Report):
         heading = Heading(
             f"{self.system.name}: path {self.inputs['path']} of seed {self.inputs['seed']}"
         )
+        totals = {policy: queues.sum(axis=1) for policy, queues in self.queues.items()}
+        peaks = (f"{brief(x.max())} at slot {x.argmax() + 1} under {p}" for p, x in totals.items())
         return [
             heading,
+            Text(f"Each cell lists: {', '.join(self.system.queues)}."),
             Table(
                 ("Policy", "Slot", "Arrivals", "Queues", "Schedule", "Departures"), "lrpppp", rows
             ),
+            Text(f"The total peaks at {joined(peaks)}."),
         ]
 
     def _panels(self) -> list[Panel]:

@@ -1,0 +1,96 @@
+"""Tables that are well formed, but whose labels or shape change what they mean."""
+
+import pytest
+
+import boundkit as bk
+
+pytestmark = pytest.mark.filterwarnings("ignore::boundkit.BoundkitWarning")
+
+DESK = 'queues = ["tickets", "escalations"]\narrivals = {law = "poisson", mean = 1}\n'
+SLOTS = (
+    'queues = ["read", "write"]\nschedules = {kind = "box", limits = [2, 2]}\n'
+    'arrivals = {law = "trace", file = "data.csv"}'
+)
+EVENTS = (
+    'schedules = {kind = "box", limits = [2]}\n'
+    'arrivals = {law = "trace", file = "data.csv", time = "time", slot = 1}'
+)
+
+
+def from_file(kind):
+    return DESK + f'schedules = {{kind = "{kind}", file = "data.csv"}}'
+
+
+@pytest.fixture
+def load(write):
+    def load(system, rows):
+        write("data.csv", rows.replace(" / ", "\n"))
+        return bk.load(write("system.toml", system))
+
+    return load
+
+
+@pytest.mark.parametrize(
+    ("kind", "rows", "expected"),
+    [
+        ("servers", "Queue,a,b / Escalations,1,2 / tickets,3,0", bk.servers([[3, 0], [1, 2]])),
+        ("servers", "Person,tickets,escalations / a,3,1 / b,0,2", bk.servers([[3, 0], [1, 2]])),
+        ("servers", "Queue,a,b / 101,3,0 / 102,1,2", bk.servers([[3, 0], [1, 2]])),
+        ("servers", ",a,b / 0,3,0 / 1,1,2", bk.servers([[3, 0], [1, 2]])),
+        ("finite", "escalations,tickets / 2,3 / 3,0", bk.Finite([[3, 2], [0, 3]])),
+        ("box", "queue,limit / escalations,2 / tickets,3", bk.Box([3, 2])),
+        ("box", "escalations,tickets / 2,3", bk.Box([3, 2])),
+    ],
+)
+def test_labels_decide_which_numbers_are_whose(load, kind, rows, expected):
+    assert load(from_file(kind), rows).phases[0].schedules == expected
+
+
+def test_a_logs_classes_order_the_table(load, write):
+    write("log.csv", "time,kind\n1,write\n2,read\n2,read")
+    system = load(
+        'schedules = {kind = "box", file = "data.csv"}\n'
+        'arrivals = {law = "trace", file = "log.csv", time = "time", class = "kind", slot = 1}',
+        "write,read / 1,5",
+    )
+    assert (system.queues, system.phases[0].schedules) == (("read", "write"), bk.Box([5, 1]))
+
+
+@pytest.mark.parametrize("rows", ["a,b / b,c", "from,to / A,b / b,c", "0,1 / 1,2"])
+def test_edges_from_a_file(load, rows):
+    system = load(
+        'schedules = {kind = "conflict", queues = ["a", "b", "c"], file = "data.csv"}\n'
+        'arrivals = {law = "bernoulli", mean = 0.1}',
+        rows,
+    )
+    assert system.phases[0].schedules == bk.Finite([[1, 0, 1], [0, 1, 0]])
+
+
+@pytest.mark.parametrize(
+    ("system", "rows", "words"),
+    [
+        (from_file("servers"), "Queue,a,Total / tickets,3,3 / escalations,1,1", "column 'Total'"),
+        (from_file("finite"), "Plan,x,y / A,3,2 / Total,3,2", "line 3: is a total"),
+        (from_file("servers"), "Queue,a / ticket,3 / escalations,1", "each queue's name once"),
+        (SLOTS, "write,reads / 1,2", "each queue's name once"),
+        (SLOTS, "day,read,write / Mon,1,2 / Total,1,2", "line 3: is a total"),
+        (EVENTS, "time / 2025-03-14T09:00:00Z / 2025-03-14T09:00:02", "line 3: has dates with no"),
+    ],
+)
+def test_a_table_that_would_be_misread_is_refused(load, system, rows, words):
+    with pytest.raises(bk.InputError, match=words):
+        load(system, rows)
+
+
+@pytest.mark.parametrize(
+    ("system", "rows", "words"),
+    [
+        (SLOTS, "read,write / 1,2 / , / 0,1", "line 3 is empty"),
+        (SLOTS, "time,read,write / 2025-01-02,1,2 / 2025-01-01,0,1", "goes back at line 3"),
+        (EVENTS, "time / 9001 / 9002 / 1 / 9003", "line 4 lies beyond a gap"),
+        (EVENTS, 'time,note / 1,"oops / 2,ok / 3,fine" / 4,ok', "join lines 2 to 4"),
+    ],
+)
+def test_a_doubtful_trace_gets_a_warning(load, system, rows, words):
+    with pytest.warns(bk.BoundkitWarning, match=words):
+        load(system, rows)
