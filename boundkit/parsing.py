@@ -20,7 +20,7 @@ Number: TypeAlias = int | float | str | Fraction | Decimal | Expr
 _MOST_DIGITS = 400
 _MOST_BITS = 8000
 _MOST_DEPTH = 40
-_MOST_ROOTS = 4
+MOST_ROOTS = 4
 
 
 class Power(sympy.Function):
@@ -162,8 +162,8 @@ def number(value: Any, argument: str) -> Expr:
     )
     if not plain or not all((2 * root.exp).is_Integer and root.base.is_positive for root in roots):
         raise InputError(f"{quoted(value)} must be made of fractions and square roots", argument)
-    if len(roots) > _MOST_ROOTS:
-        raise LimitError(f"more than {_MOST_ROOTS} square roots in a number; round it", argument)
+    if len(roots) > MOST_ROOTS:
+        raise LimitError(f"more than {MOST_ROOTS} square roots in a number; round it", argument)
     return exact
 
 

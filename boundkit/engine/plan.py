@@ -103,10 +103,9 @@ class Paths(ABC):
             width = self.count * system.n * (1 + 3 * len(self.plan.policies))
             stride = min(stride, 1 + 500_000 // width)
         while self.t < T:
-            slots = np.arange(self.t, min(self.t + stride, T))
-            phases = np.searchsorted(system.ends, slots % system.ends[-1], side="right")
+            phases = system.phase_indices(self.t + 1, min(self.t + stride, T))
             parts = self._run(phases, record)[:, :, : self.count]
-            self.t += len(slots)
+            self.t += len(phases)
             yield Stretch(phases, parts[0], parts[1::3], parts[2::3], parts[3::3])
 
     def metrics(self) -> Floats:

@@ -159,10 +159,10 @@ def resolve(policy: Any, name: str = "") -> Policy | UserPolicy:
         return policy
     if not callable(policy):
         return POLICIES[choice(policy, POLICIES, "policy")]
-    parameters = inspect.signature(policy).parameters
-    slot = {"slot": 1} if "slot" in parameters else {}
+    signature = inspect.signature(policy)
+    slot = {"slot": 1} if "slot" in signature.parameters else {}
     try:
-        inspect.signature(policy).bind(None, **slot)
+        signature.bind(None, **slot)
     except TypeError:
         raise InputError("must take the queues, and at most `slot` besides", "policy") from None
     name = name or getattr(policy, "__name__", type(policy).__name__).strip("<>")

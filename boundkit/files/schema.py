@@ -9,6 +9,7 @@ from typing import Any
 from boundkit.errors import InputError, quoted, unknown
 from boundkit.model.kinds import KINDS
 from boundkit.model.laws import LAWS
+from boundkit.model.trace import AFTER
 from boundkit.verify.records import EVIDENCE, VERDICTS
 
 FORMAT_VERSION = 1
@@ -43,7 +44,7 @@ _TRACE = {
     **dict.fromkeys(("slot", "block"), _NUMBER),
     "time_unit": {"enum": ["s", "ms", "us", "ns"]},
     "date_order": {"enum": ["dmy", "mdy", "ymd"]},
-    "after": {"enum": ["stop", "repeat", "empty"]},
+    "after": {"enum": list(AFTER)},
 }
 
 

@@ -37,7 +37,7 @@ def overload(system: System, weights: Vector) -> str | None:
     supports = [
         [float(p.schedules.support(weights)), *floats(p.schedules.reach)] for p in system.phases
     ]
-    phase = np.searchsorted(system.ends, np.arange(trace.slots) % system.ends[-1], side="right")
+    phase = system.phase_indices(1, trace.slots)
     worst, message = 0.0, None
     for (place, w), capacity in zip(where.items(), np.transpose(supports)):
         work = trace.counts @ w

@@ -21,7 +21,6 @@ Floats = NDArray[np.float64]
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 _LARGEST = 10**60
-_MOST_ROOTS = 4
 
 
 def is_sequence(value: Any) -> bool:
@@ -157,8 +156,8 @@ class Field:
         if not irrational:
             return
         roots = {p for x in irrational for p in x.atoms(sympy.Pow) if not p.exp.is_Integer}
-        if len(roots) > _MOST_ROOTS:
-            raise LimitError(f"more than {_MOST_ROOTS} different square roots; round some")
+        if len(roots) > parsing.MOST_ROOTS:
+            raise LimitError(f"more than {parsing.MOST_ROOTS} different square roots; round some")
         domain = sympy.QQ.algebraic_field(*sorted(roots, key=str))
         self.generator = domain.ext.as_expr()
         self.modulus = _polynomial(domain.mod.to_list())

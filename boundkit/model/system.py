@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
+import numpy as np
 from sympy import Expr
 
 from boundkit import limits, parsing
@@ -108,6 +109,10 @@ class System:
 
     def phase_index(self, t: int) -> int:
         return bisect_right(self.ends, (t - 1) % self.ends[-1])
+
+    def phase_indices(self, first: int, last: int) -> Any:
+        """`phase_index` of the slots from `first` to `last`, as an array."""
+        return np.searchsorted(self.ends, np.arange(first - 1, last) % self.ends[-1], side="right")
 
     def phase_at(self, t: int) -> Phase:
         return self.phases[self.phase_index(t)]
