@@ -85,12 +85,17 @@ def test_a_table_that_would_be_misread_is_refused(load, system, rows, words):
 @pytest.mark.parametrize(
     ("system", "rows", "words"),
     [
+        (
+            DESK + 'schedules = {kind = "conflict", queues = 2, file = "data.csv"}',
+            "x,y / 0,1",
+            "header",
+        ),
         (SLOTS, "read,write / 1,2 / , / 0,1", "line 3 is empty"),
         (SLOTS, "time,read,write / 2025-01-02,1,2 / 2025-01-01,0,1", "goes back at line 3"),
         (EVENTS, "time / 9001 / 9002 / 1 / 9003", "line 4 lies beyond a gap"),
         (EVENTS, 'time,note / 1,"oops / 2,ok / 3,fine" / 4,ok', "join lines 2 to 4"),
     ],
 )
-def test_a_doubtful_trace_gets_a_warning(load, system, rows, words):
+def test_a_doubtful_table_gets_a_warning(load, system, rows, words):
     with pytest.warns(bk.BoundkitWarning, match=words):
         load(system, rows)

@@ -1,12 +1,13 @@
 """What only users of the Python API meet: their own code, arrays and notebooks."""
 
+import os
 import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import TWO_SPEEDS
+from support import EXAMPLES, TWO_SPEEDS
 from sympy import Rational
 
 import boundkit as bk
@@ -112,3 +113,31 @@ def test_an_evaluated_bound_can_be_checked():
 def test_mistakes_raise_our_error(mistake):
     with pytest.raises(bk.InputError):
         mistake()
+
+
+def test_an_unknown_argument_is_matched_with_the_functions_own():
+    with pytest.raises(bk.InputError, match="did you mean 'policy'"):
+        bk.simulate(TWO_SPEEDS, policies="ep")
+    with pytest.raises(bk.InputError) as refusal:
+        bk.analyze(TWO_SPEEDS, paths=5)
+    assert "did you mean 'paths'" not in str(refusal.value)
+
+
+def test_any_path_like_names_a_file():
+    (entry,) = (each for each in os.scandir(EXAMPLES) if each.name == "two-speeds.toml")
+    assert bk.load(entry).n == 2
+    assert bk.simulate(entry, T=2, paths=2).inputs["system"] == entry.path
+
+
+def test_a_law_may_call_its_own_methods_by_keyword():
+    class Exponential(bk.Law):
+        def draw(self, rng, mean):
+            return rng.exponential(mean)
+
+        def variance_at(self, i, mean):
+            return mean**2
+
+        def fourth_at(self, i, mean):
+            return 9 * self.variance_at(i, mean=mean) ** 2
+
+    assert Exponential().fourth_at(0, 2) == 144

@@ -81,7 +81,7 @@ def analyze(
 
     `pair` names the two queues to draw, or numbers them from 1.
     """
-    given = only_known(parameters, SystemParameters)
+    given = only_known(parameters, SystemParameters, analyze)
     extra = parsing.parameters({"omega": omega})
     horizons = None if T is None else parsing.horizons(T)
     settings = context.settings_of({"seed": seed})
@@ -146,7 +146,7 @@ def optimal(
     Arrivals and service must lie on a lattice. EP's state is far larger than the others', so
     unless `policy` names it, it is left out where it would be slow.
     """
-    given = only_known(parameters, SystemParameters)
+    given = only_known(parameters, SystemParameters, optimal)
     horizons = parsing.horizons(T)
     rule = choice(ties, TIES, "ties")
     names = (

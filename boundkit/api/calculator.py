@@ -81,7 +81,7 @@ def eval(
 
     With `system` the parameters are that system's own. With no `T` there is a row per decade.
     """
-    found, options = lookup(result), only_known(parameters, BoundParameters)
+    found, options = lookup(result), only_known(parameters, BoundParameters, eval)
     given = parsing.parameters(options)
     shown_digits = None if digits is None else parsing.whole(digits, "digits")
     limits.DIGITS.enforce(shown_digits or 0, "digits")

@@ -138,7 +138,7 @@ def check(
     those, against its file's own checks; failing those, against every result. `only` keeps the
     named results or errata. `paths` is the most to simulate: a run stops once it can decide.
     """
-    given = only_known(options, RunOptions)
+    given = only_known(options, RunOptions, check)
     sides: dict[Side, Number | None] = {"lower": lower, "upper": upper}
     claims = [claim(str(text), side) for side, text in sides.items() if text is not None]
     if not systems and (stray := [*parameters_in(given), *(each.side for each in claims)]):

@@ -52,7 +52,9 @@ def system_of(given: SystemLike, options: Mapping[str, Any]) -> System:
 
 
 def named_as(given: SystemLike) -> str:
-    return given.name if isinstance(given, System) else str(given)
+    if isinstance(given, System):
+        return given.name
+    return os.fspath(given) if isinstance(given, os.PathLike) else str(given)
 
 
 def system_inputs(given: SystemLike, system: System, options: Mapping[str, Any]) -> dict[str, Any]:

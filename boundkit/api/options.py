@@ -49,12 +49,14 @@ class RunOptions(SystemParameters, Workers, total=False):
     out: PathLike | None
 
 
-def only_known(options: Mapping[str, Any], kind: Any) -> dict[str, Any]:
+def only_known(options: Mapping[str, Any], kind: Any, function: Any) -> dict[str, Any]:
     """The options that are set. Python itself lets any keyword into a ** parameter."""
     for key in options.keys() - kind.__annotations__.keys():
         if key in ("format", "plot", "report"):
             raise InputError("belongs to the result; call its `render`, `plot` or `save`", key)
-        raise InputError(unknown("argument", key, [*kind.__annotations__, "policy", "paths", "T"]))
+        raise InputError(
+            unknown("argument", key, [*function.__kwdefaults__, *kind.__annotations__])
+        )
     return {key: value for key, value in options.items() if value is not None}
 
 

@@ -27,7 +27,7 @@ from boundkit.verify import verifier
 
 
 def _verified(file: PathLike) -> Verification:
-    path, reason = Path(str(file)), ""
+    path, reason = text.as_path(file), ""
     with text.reading(path, limits.SYSTEM_BYTES), text.opened(path) as opened:
         try:
             document = json.loads(opened.read())
@@ -122,7 +122,7 @@ def certify(
         raise InputError("`certify verify` takes a certificate's file, and the others take none")
     if file is not None:
         return _verified(file)
-    given = DEFAULTS | parsing.parameters(only_known(parameters, ClassParameters))
+    given = DEFAULTS | parsing.parameters(only_known(parameters, ClassParameters, certify))
     if "B" not in given:
         raise InputError("is needed; try 10", "B")
     given = {name: given[name] for name in verifier.PARAMETERS}

@@ -42,7 +42,11 @@ def reproduce(
         raise InputError(unknown("experiment", name, [*EXPERIMENTS, "all"]))
     if name not in ("table", "all") and (n is not None or scenarios is not None):
         raise InputError("narrows the table alone; leave it out", "scenarios" if n is None else "n")
-    given = only_known(options, Workers) | {"ties": ties} | ({} if out is None else {"out": out})
+    given = (
+        only_known(options, Workers, reproduce)
+        | {"ties": ties}
+        | ({} if out is None else {"out": out})
+    )
     settings = context.settings_of(given, paths=context.paths_of(paths))
     study = Study(
         settings,

@@ -49,7 +49,7 @@ def simulate(
 
     A policy is a name, or a function from queues (a row for each path) to schedules.
     """
-    given = only_known(options, RunOptions)
+    given = only_known(options, RunOptions, simulate)
     horizons = None if T is None else parsing.horizons(T)
     policies = resolve_all(policy)
     count = context.paths_of(paths) or 1
@@ -110,7 +110,7 @@ def replay(
     **options: Unpack[RunOptions],
 ) -> Replay:
     """One path of `simulate` with the same seed, slot by slot. Paths count from 0."""
-    given = only_known(options, RunOptions)
+    given = only_known(options, RunOptions, replay)
     number, last = parsing.whole(path, "path", 0), parsing.whole(20 if T is None else T, "T")
     policies = resolve_all(policy)
     settings = context.settings_of(given)

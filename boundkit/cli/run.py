@@ -91,5 +91,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _say("error", error)
     except KeyboardInterrupt:
         _say("stopped", "a run with --out resumes from its finished batches")
+        if arguments is None:  # a process of its own must not wait for a thread that is compiling
+            os._exit(INTERRUPTED)
         return INTERRUPTED
     return BAD_INPUT

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from boundkit import limits
-from boundkit.errors import InputError, unknown
+from boundkit.errors import InputError, quoted, unknown
 from boundkit.files import text
 from boundkit.files.tables import Table, folded, matched
 from boundkit.model.numbers import Matrix, amount, matrix
@@ -116,5 +116,6 @@ def _edges(table: Table, queues: Sequence[str]) -> list[list[int | str]]:
     for _, columns in table.chunks([0, 1]):
         limits.ENTRIES.enforce(2 * len(edges))
         edges += [[end(a), end(b)] for a, b in zip(*columns)]
-    header = all(isinstance(x, str) and x not in queues for x in edges[0])
-    return edges[1:] if header else edges
+    if all(isinstance(x, str) and x not in queues for x in edges[0]):
+        text.warn(table.path, f"took {quoted(edges.pop(0))} as a header, not as an edge")
+    return edges

@@ -121,6 +121,6 @@ def build_system(keys: Keys, folder: Path, name: str) -> System:
 
 def load(file: str | os.PathLike[str]) -> System:
     """Read a system file. Paths inside it are relative to it."""
-    path = Path(str(file))
+    path = text.as_path(file)
     with text.reading(path, limits.SYSTEM_BYTES):
         return build_system(read_document(path), path.parent, path.stem)

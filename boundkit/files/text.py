@@ -1,13 +1,14 @@
 """Opening a user's file, in whatever encoding it was saved."""
 
 import codecs
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from boundkit.errors import BoundkitWarning, InputError
+from boundkit.errors import BoundkitWarning, InputError, quoted
 from boundkit.limits import Limit
 
 _MARKS = (
@@ -17,6 +18,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def as_path(file: object) -> Path:
+    if not isinstance(file, str | os.PathLike):
+        raise InputError(f"{quoted(file)} is not a file's name; give one")
+    return Path(file)
 
 
 def warn(path: Path, message: str) -> None:

@@ -45,8 +45,10 @@ _CHECKS: dict[str, Callable[..., Any]] = {
 
 def _checked(method: Callable[..., Any], check: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(method)
-    def checked(law: Any, *arguments: Any) -> Any:
-        answer = method(law, *arguments)
+    def checked(law: Any, *arguments: Any, **keywords: Any) -> Any:
+        answer = method(law, *arguments, **keywords)
+        if keywords:  # only the law's own code calls it so, and its outer answer is checked
+            return answer
         try:
             return check(answer, *arguments)
         except InputError as error:
